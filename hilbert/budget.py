@@ -1,0 +1,54 @@
+"""A time limit for pure-Python work, such as SymPy's, that needs neither signals nor a second process."""
+
+import ctypes
+import threading
+from collections.abc import Callable
+from typing import TypeVar
+
+from hilbert.errors import BudgetError
+
+T = TypeVar("T")
+
+
+class _Abandoned(BaseException):
+    """Raised inside work whose time is up. It is no `Exception`, so libraries do not swallow it."""
+
+
+def within(seconds: float, work: Callable[[], T]) -> T:
+    """Return `work()`, or raise `BudgetError` once it has taken `seconds`.
+
+    The work runs in a thread of its own, into which the interpreter is asked to throw an exception when
+    the caller stops waiting. That works on every platform, off the main thread, and in a notebook.
+    """
+    results: list[T] = []
+    errors: list[Exception] = []
+
+    def run() -> None:
+        try:
+            try:
+                results.append(work())
+            except Exception as error:
+                errors.append(error)
+        except _Abandoned:
+            pass
+
+    worker = threading.Thread(target=run, daemon=True)
+    worker.start()
+    try:
+        # Short waits, so that this thread can itself be abandoned by an enclosing budget.
+        for _ in range(max(1, round(seconds / 0.05))):
+            worker.join(min(seconds, 0.05))
+            if not worker.is_alive():
+                break
+    finally:
+        for _ in range(20):
+            if results or errors or not worker.is_alive():
+                break
+            ident = ctypes.c_ulong(worker.ident or 0)
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(ident, ctypes.py_object(_Abandoned))
+            worker.join(0.1)
+    if errors:
+        raise errors[0]
+    if not results:
+        raise BudgetError(f"the time budget of {seconds:g} s ran out")
+    return results[0]

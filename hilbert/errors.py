@@ -1,0 +1,101 @@
+"""Every error that Hilbert Lab raises on purpose."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+_EXCERPT = 70
+
+
+class HilbertError(Exception):
+    """The base of all our errors."""
+
+
+class InputError(HilbertError, ValueError):
+    """Bad input. The text names the cause, and as much of the place as is known.
+
+    `file`, `line` and `keys` lead to the value; `span` is the offending part of its `text`.
+    """
+
+    def __init__(self, message: str, text: str | None = None, span: tuple[int, int] | None = None) -> None:
+        super().__init__(message)
+        self.message = message
+        self.text = text
+        self.span = span
+        self.keys: list[str | int] = []
+        self.file: str | None = None
+        self.line: int | None = None
+
+    def __str__(self) -> str:
+        key = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in self.keys).lstrip(".")
+        place = ", ".join(part for part in (self.file, self.line and f"line {self.line}", key) if part)
+        head = f"{place}: {self.message}" if place else self.message
+        return head if self.text is None else f"{head}\n{_underline(self.text, self.span)}"
+
+
+class FormulaError(InputError):
+    """A formula cannot be read, or does not mean what its place requires."""
+
+
+class NotInSpaceError(FormulaError):
+    """A function is not real, or not square-integrable; a sequence is not square-summable."""
+
+
+class SpaceMismatchError(InputError):
+    """Things of two different spaces were combined."""
+
+    @classmethod
+    def unless_same(cls, what: str, expected: object, found: object) -> None:
+        """Raise, naming both spaces, if they differ."""
+        if expected != found:
+            raise cls(f"{what} belongs to {found}, but {expected} is needed here")
+
+
+class UnfitMethodError(InputError):
+    """A method was asked to solve a kind of problem that it is not made for."""
+
+
+class LimitError(InputError):
+    """The input is larger than one of the limits in `hilbert.limits`."""
+
+
+class ComputationError(HilbertError):
+    """Good input, but the computation could not be finished. `solve` turns these into a status."""
+
+
+class InnerSolveError(ComputationError):
+    """An inner iteration (a resolvent, a projection, a line search) did not reach its bound."""
+
+
+class ResolutionError(ComputationError):
+    """A function could not be represented: too rough for `adaptive`, or no closed form on `exact`."""
+
+
+class BudgetError(ComputationError):
+    """The time allowed for a symbolic computation ran out."""
+
+
+@contextmanager
+def located(*keys: str | int) -> Iterator[None]:
+    """Put `keys` in front of the place of any `InputError` raised in the block."""
+    try:
+        yield
+    except InputError as error:
+        error.keys[:0] = keys
+        raise
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """Return the nearest known word as a question, or else the list of them."""
+    choices = sorted(known)
+    by_fold = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.lower()[:100], by_fold, n=1, cutoff=0.6)
+    return f"Did you mean '{by_fold[nearest[0]]}'?" if nearest else f"Known: {', '.join(choices) or 'none'}."
+
+
+def _underline(text: str, span: tuple[int, int] | None) -> str:
+    start, end = span or (0, len(text))
+    first = max(0, start - _EXCERPT // 2) if len(text) > _EXCERPT else 0
+    shown = "".join(char if char.isprintable() else " " for char in text[first : first + _EXCERPT])
+    width = max(1, min(end - start, len(shown) - (start - first)))
+    return f"    {shown}\n    {' ' * (start - first)}{'^' * width}"

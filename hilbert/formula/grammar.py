@@ -1,0 +1,50 @@
+"""The grammar of formulas."""
+
+from functools import cache
+
+from lark import Lark, Token, Tree, UnexpectedToken
+
+from hilbert.errors import FormulaError
+from hilbert.formula.lexer import span
+
+# A chain is factors side by side, as in 2πt. It is kept whole so that the reader can refuse 1/2t.
+_GRAMMAR = """
+    ?start: either
+    ?either: both (OR both)*
+    ?both: relation (AND relation)*
+    ?relation: sum (RELATION sum)*
+    ?sum: product (SIGN product)*
+    ?product: signed (TIMES signed)*
+    ?signed: SIGN signed | chain
+    ?chain: power+
+    ?power: primary (POWER exponent)? | root
+    ?exponent: SIGN exponent -> signed | power
+    root: ROOT power
+    ?primary: NUMBER -> number | NAME -> name | CALL group -> call | group
+    group: OPEN either (COMMA either)* CLOSE
+    %declare NUMBER NAME CALL OPEN CLOSE COMMA SIGN TIMES POWER ROOT RELATION AND OR
+"""
+
+DECIMAL_COMMA = "write decimals with a point, as in 0.5"
+
+
+@cache
+def _parser() -> Lark:
+    return Lark(_GRAMMAR, parser="lalr", lexer="basic", keep_all_tokens=True, propagate_positions=True)
+
+
+def syntax_tree(text: str, tokens: list[Token]) -> Tree[Token]:
+    """Return the tree of a formula, given its tokens."""
+    if not tokens:
+        raise FormulaError("the formula is empty")
+    parser = _parser().parse_interactive("")
+    try:
+        for token in tokens:
+            parser.feed_token(token)
+        tree: Tree[Token] = parser.feed_eof(tokens[-1])  # type: ignore[no-untyped-call]
+    except UnexpectedToken as error:
+        if error.token.type == "$END":
+            raise FormulaError("the formula ends too early", text, (len(text), len(text) + 1)) from None
+        cure = f": {DECIMAL_COMMA}" if error.token.type == "COMMA" else ""
+        raise FormulaError(f"'{error.token}' is not expected here{cure}", text, span(error.token)) from None
+    return tree

@@ -1,0 +1,167 @@
+"""Whether a formula gives an element of L² or ℓ², and its values beside a singular point."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from hilbert.budget import within
+from hilbert.errors import BudgetError, NotInSpaceError
+from hilbert.formula.nodes import Binder, Expr, Given, Unknown
+from hilbert.formula.numeric import values_at
+from hilbert.formula.scope import Axis, Formula
+from hilbert.formula.survey import FAR, landmarks, sample_points
+from hilbert.vectors import Array
+
+_DIGITS = 400
+
+
+@dataclass(frozen=True)
+class Pole:
+    """A point where a formula divides by zero or the like, and how the function behaves beside it."""
+
+    place: float
+    exact: Expr
+    bounded: bool
+    square_integrable: bool
+
+
+def require_real(formula: Formula, function: Expr, axis: Axis) -> None:
+    """Refuse `function`, a part of `formula`, if it is not real and finite away from its poles."""
+    if axis.discrete:
+        points = np.arange(min(axis.ends[1] + 1, 1024 if function.has(Given, Binder) else FAR // 16))
+    else:
+        marks = landmarks(function, axis)
+        points = sample_points(axis, marks.points)
+        points = (points[1:] + points[:-1]) / 2
+        for pole in marks.poles:
+            points = points[np.abs(points - pole) > 1e-9 * (axis.ends[1] - axis.ends[0])]
+    values = values_at(function, axis.variable, points)
+    failed = np.flatnonzero(~np.isfinite(values))
+    if axis.discrete:  # far out, k²/2^k and its like overflow on the way to a tiny value
+        failed = np.array(
+            [index for index in failed[:8] if not np.isfinite(_precise(function, axis, sp.S(int(index))))]
+        )
+    if failed.size:
+        place = points[failed[0] if axis.discrete else failed[failed.size // 2]]
+        what = "is not a real number" if np.isnan(values[points == place][0]) else "is infinite or too large"
+        raise _blame(formula, axis, place, f"this {what} at {axis.variable} = {place:.6g}")
+
+
+def require_member(formula: Formula, axis: Axis) -> None:
+    """Refuse a function that is not in L², or a sequence that is not in ℓ², and say where it fails."""
+    function = formula.expr
+    if function.is_number:
+        if function != 0 and axis.upper is sp.oo:
+            raise NotInSpaceError("a constant sequence is not in ℓ²: the sum of its squares is infinite", formula.text)
+        return
+    require_real(formula, function, axis)
+    if not axis.discrete:
+        for pole in poles(function, axis):
+            if not pole.square_integrable:
+                message = f"this function is not in L²: its square is not integrable at t = {pole.place:.6g}"
+                raise _blame(formula, axis, pole.place, message)
+    elif axis.upper is sp.oo and not function.has(Binder, Given):
+        depths = (12, 24, 48)
+        shells = (np.floor(2.0**depth * np.linspace(1, 2, 257) ** 0.9) for depth in depths)
+        with np.errstate(all="ignore"):
+            masses = [
+                np.log2(np.mean(np.nan_to_num(values_at(function, axis.variable, k)) ** 2) * k[0]) for k in shells
+            ]
+        if not _summable(depths, masses):
+            raise NotInSpaceError("this sequence is not in ℓ²: the sum of its squares diverges as k → ∞", formula.text)
+
+
+def finite_values(function: Expr, axis: Axis, points: Array) -> Array:
+    """Return the values at `points`, mended where floating point fails, as for sin(t)/t at 0."""
+    values = np.asarray(values_at(function, axis.variable, points))
+    if axis.discrete:
+        failed = np.flatnonzero(~np.isfinite(values))
+        if failed.size and _precise(function, axis, sp.S(int(points[failed[0]]))) == 0:
+            values[failed] = 0
+    else:
+        length = axis.ends[1] - axis.ends[0]
+        for pole in (pole for pole in poles(function, axis) if pole.bounded):
+            offsets = points - pole.place
+            mend = ~np.isfinite(values) | (np.abs(offsets) < 1e-2 * length if _cancels(function) else False)
+            for index in np.flatnonzero(mend & (np.abs(offsets) < 1e-2 * length))[:2000]:
+                offset = offsets.flat[index] or (1e-40 if pole.place < axis.ends[1] else -1e-40)
+                values.flat[index] = _precise(function, axis, pole.exact + sp.Rational(offset), digits=130)
+    if not np.isfinite(values).all():
+        place = points[~np.isfinite(values)][0]
+        cure = "" if axis.discrete else ", which is a node of this grid. Use gauss, or leave the grid to be chosen"
+        raise NotInSpaceError(f"{function} is not finite at {axis.variable} = {place:.6g}{cure}".replace("**", "^"))
+    return values
+
+
+@lru_cache(maxsize=1024)
+def poles(function: Expr, axis: Axis) -> tuple[Pole, ...]:
+    """Examine the function beside each point where its formula is singular."""
+    found = []
+    for place in landmarks(function, axis).poles[:50]:
+        exact = _recognized(place, axis)
+        sure = exact is not None and not function.has(Given, Binder)
+        exact, depths = (exact, (100, 200, 400)) if sure else (sp.Rational(place), (9, 18, 36))
+        bounded = integrable = True
+        for side in (side for side, end in zip((-1, 1), axis.ends, strict=True) if place != end):
+            heights = [_height(function, axis, exact, side * sp.Rational(1, 2**depth)) for depth in depths]
+            bounded &= not heights[2] > max(heights[:2]) + 0.2
+            integrable &= _summable(depths, [2 * height - depth for height, depth in zip(heights, depths, strict=True)])
+        found.append(Pole(place, exact, bounded, integrable))
+    return tuple(found)
+
+
+def _summable(depths: tuple[int, ...], masses: list[float]) -> bool:
+    """Judge Σ m_j from log₂ m_j at three depths j: it converges if m_j is geometric, or j·m_j falls."""
+    if not math.isfinite(masses[2]) or not math.isfinite(masses[1]):
+        return not masses[2] > 0
+    early, late = ((masses[i + 1] - masses[i]) / (depths[i + 1] - depths[i]) for i in (0, 1))
+    geometric = late < -1e-6 and abs(early - late) < 1e-2 * abs(late)
+    return bool(geometric or masses[2] - masses[1] < -1.05)
+
+
+def _height(function: Expr, axis: Axis, place: Expr, offset: Expr) -> float:
+    """Return log₂ of the largest size of the function between one and two `offset`s from `place`."""
+    points = [place + offset * sp.Rational(20 + step, 20) for step in (0, 7, 17)]
+    return max(
+        _precise(sp.log(sp.Abs(function, evaluate=False), evaluate=False), axis, point) for point in points
+    ) / math.log(2)
+
+
+def _precise(function: Expr, axis: Axis, point: Expr, digits: int = _DIGITS) -> float:
+    """Return one value, worked out with many digits. It is NaN if that cannot be done."""
+    if function.has(Given, Binder):
+        return float(values_at(function, axis.variable, float(point)))
+    try:
+        value = within(2, lambda: function.xreplace({axis.variable: point.evalf(digits) if point else point}).evalf())
+        return -math.inf if value is sp.zoo and isinstance(function, sp.log) else float(value)
+    except (TypeError, ValueError, ArithmeticError, MemoryError, BudgetError):
+        return math.nan
+
+
+def _recognized(place: float, axis: Axis) -> Expr:
+    """Return the simple exact number that `place` is a rounding of, or None."""
+    guesses = [unit * sp.Rational(Fraction(place / float(unit)).limit_denominator(10_000)) for unit in (1, sp.pi)]
+    return next(
+        (guess for guess in (axis.lower, axis.upper, *guesses) if abs(float(guess) - place) <= 4 * math.ulp(place)),
+        None,
+    )
+
+
+def _cancels(function: Expr) -> bool:
+    """Tell whether a sum is divided by something, so that rounding may be magnified beside a pole."""
+    return bool(function.has(sp.Add) and any(power.exp.is_negative for power in function.atoms(sp.Pow)))
+
+
+def _blame(formula: Formula, axis: Axis, place: float, message: str) -> NotInSpaceError:
+    """Return the error, with the caret under the shortest part of the text that is not finite at `place`."""
+    parts = (part for part in formula.spans if isinstance(part, sp.Expr) and part.free_symbols == {axis.variable})
+    guilty = [
+        formula.spans[part]
+        for part in parts
+        if not part.has(Unknown) and not np.isfinite(values_at(part, axis.variable, place))
+    ]
+    return NotInSpaceError(message, formula.text, min(guilty, key=lambda span: span[1] - span[0], default=None))

@@ -1,0 +1,125 @@
+"""Floating-point values of expressions, by walking the tree. No code is generated."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+from functools import cache, reduce
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hilbert.errors import FormulaError
+from hilbert.formula.nodes import Binder, Entries, Expr, Given, Norm
+
+_PLAIN: dict[Any, Callable[..., Any]] = {
+    **{getattr(sp, name): getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp")},
+    **{getattr(sp, name): getattr(np, name) for name in ("log", "sign", "floor")},
+    **{getattr(sp, f"a{name}"): getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "sinh", "tanh")},
+    sp.cot: lambda value: 1 / np.tan(value),
+    sp.coth: lambda value: 1 / np.tanh(value),
+    sp.ceiling: np.ceil,
+    sp.erf: np.vectorize(math.erf, otypes=[float]),
+    sp.Abs: np.abs,
+    sp.Heaviside: np.heaviside,
+    sp.StrictLessThan: operator.lt,
+    sp.LessThan: operator.le,
+    sp.StrictGreaterThan: operator.gt,
+    sp.GreaterThan: operator.ge,
+    sp.Equality: operator.eq,
+    sp.Unequality: operator.ne,
+    sp.Not: np.logical_not,
+    sp.ITE: np.where,
+    sp.functions.elementary.piecewise.ExprCondPair: lambda value, condition: (value, condition),
+    sp.Piecewise: lambda *cases: reduce(lambda rest, case: np.where(case[1], case[0], rest), cases[::-1], np.nan),
+}
+_FOLDED: dict[Any, Callable[[Any, Any], Any]] = {
+    sp.Add: operator.add,
+    sp.Mul: operator.mul,
+    sp.Max: np.maximum,
+    sp.Min: np.minimum,
+    sp.And: np.logical_and,
+    sp.Or: np.logical_or,
+}
+_POWERS: dict[Expr, Callable[[Any], Any]] = {sp.S(2): np.square, sp.S.Half: np.sqrt, sp.S(-1): np.reciprocal}
+_ROUGH_TERMS = 4096
+
+
+def operation(expr: Expr) -> tuple[Callable[..., Any], tuple[Expr, ...]]:
+    """Return the NumPy function at the top of `expr`, and the expressions that are its arguments."""
+    if expr.is_Pow:
+        return (_POWERS[expr.exp], (expr.base,)) if expr.exp in _POWERS else (np.power, expr.args)
+    if isinstance(expr, Given):
+        return expr.values, expr.args
+    if isinstance(expr, Entries):
+        table = np.array([float(entry) for entry in expr.args[1:]])
+        return (lambda index: look_up(table, index)), expr.args[:1]
+    if expr.func in _FOLDED:
+        pair = _FOLDED[expr.func]
+        return (pair if len(expr.args) == 2 else lambda *values: reduce(pair, values)), expr.args
+    if expr.func in _PLAIN:
+        return _PLAIN[expr.func], expr.args
+    raise FormulaError(f"'{expr.func.__name__}' cannot be evaluated: it is not part of the formula language")
+
+
+def evaluate(expr: Expr, known: Mapping[Expr, Any]) -> Any:
+    """Return the value of `expr`, given arrays for its variables or for whole subexpressions.
+
+    Where it is not a real number the value is NaN or infinite. An integral that is not in `known` is taken
+    by one fixed rule: enough to survey a formula, but a grid does it properly.
+    """
+    with np.errstate(all="ignore"):
+        return _value(expr, known)
+
+
+def values_at(expr: Expr, variable: Expr, points: Any) -> Any:
+    """Return the values of a function at `points`, in the shape of `points`."""
+    points = np.asarray(points, dtype=float)
+    return evaluate(expr, {variable: points}) + np.zeros(points.shape)
+
+
+def look_up(table: Any, index: Any) -> Any:
+    """Return `table[..., index]`, with 0 for an index that is out of range or no integer."""
+    index = np.asarray(index)
+    inside = (index >= 0) & (index < table.shape[-1]) & (index == np.floor(index))
+    return np.where(inside, table[..., np.where(inside, index, 0).astype(int)], 0.0)
+
+
+@cache
+def end_clustered_rule(size: int) -> tuple[Any, Any]:
+    """Return Gauss's rule on [0, 1] after the substitution s = sin²θ, which removes 1/√s at either end."""
+    from scipy.special import roots_legendre
+
+    nodes, weights = roots_legendre(size)
+    angles = np.pi / 4 * (nodes + 1)
+    return np.sin(angles) ** 2, np.pi / 4 * weights * np.sin(2 * angles)
+
+
+def _value(expr: Expr, known: Mapping[Expr, Any]) -> Any:
+    if expr in known:
+        return known[expr]
+    if expr is sp.true or expr is sp.false:
+        return np.bool_(bool(expr))
+    if expr.is_Symbol:
+        raise FormulaError(f"'{expr}' has no value here")
+    if expr.is_Atom:
+        return np.float64(float(expr) if expr.is_extended_real else np.nan)
+    if isinstance(expr, Binder):
+        return _rough_integral(expr, known)
+    function, arguments = operation(expr)
+    return function(*(_value(argument, known) for argument in arguments))
+
+
+def _rough_integral(expr: Expr, known: Mapping[Expr, Any]) -> Any:
+    body, variable, lower, upper = expr.args
+    start, end = (np.asarray(_value(limit, known))[..., None] for limit in (lower, upper))
+    if variable.is_integer:
+        points = start + np.arange(min(_ROUGH_TERMS, max(1, np.nanmax(end - start) + 1)))
+        weights = 1.0 * (points <= end)
+    else:
+        unit, unit_weights = end_clustered_rule(24 if body.has(Binder) else 96)
+        points, weights = start + (end - start) * unit, (end - start) * unit_weights
+    outer = {key: np.asarray(value)[..., None] for key, value in known.items()}
+    values = _value(body**2 if isinstance(expr, Norm) else body, {**outer, variable: points})
+    total = np.where(weights == 0, 0.0, values * weights).sum(axis=-1)
+    return np.sqrt(total) if isinstance(expr, Norm) else total

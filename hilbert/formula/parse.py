@@ -1,0 +1,132 @@
+"""The way into the formula language, from text, a number, a SymPy expression or a Python function."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from numbers import Integral as Whole
+from numbers import Rational, Real
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from hilbert import limits
+from hilbert.budget import within
+from hilbert.errors import BudgetError, FormulaError, InputError, LimitError, NotInSpaceError
+from hilbert.formula import functions
+from hilbert.formula.grammar import syntax_tree
+from hilbert.formula.lexer import tokenize
+from hilbert.formula.nodes import Expr, Integral, fresh, given, rational, unknown
+from hilbert.formula.reader import FUNCTIONS, Reader
+from hilbert.formula.scope import Formula, Scope, definitions
+
+# Formulas with few tokens are read without a time budget, so that a busy machine cannot refuse one.
+_SURELY_QUICK = 60
+
+
+def parse(source: Any, scope: Scope) -> Formula:
+    """Read `source` as the formula that `scope` describes. Text is never handed to `eval` or to SymPy."""
+    if isinstance(source, str):
+        limits.require(len(source), limits.FORMULA_LENGTH, "characters in a formula")
+        return _parse_text(source, scope, tuple(definitions.get({}).items()))
+    if isinstance(source, sp.Basic):
+        return Formula(_adopt(source, scope))
+    if isinstance(source, Real) and not isinstance(source, bool) and not scope.condition:
+        return Formula(_number(source))
+    if callable(source) and scope.variable is not None and not scope.unknowns:
+        return Formula(given(vectorized(source, bool(scope.variable.is_integer)))(scope.variable))
+    raise FormulaError(f"{scope.what} cannot be made from {type(source).__name__} {source!r:.60}")
+
+
+def constant(source: Any, what: str = "a constant") -> Expr:
+    """Read a number, or a formula without variables such as "2pi"."""
+    return parse(source, Scope(what)).expr
+
+
+def _number(value: Any) -> Expr:
+    if isinstance(value, Whole | Rational):
+        return functions.checked(sp.Rational(int(value.numerator), int(value.denominator)))
+    if not math.isfinite(value):
+        raise NotInSpaceError(f"{value} is not a finite number")
+    return rational(value)
+
+
+@lru_cache(maxsize=1024)
+def _parse_text(text: str, scope: Scope, defined: tuple[tuple[str, Expr], ...]) -> Formula:
+    names = dict(defined)
+    callables = {*FUNCTIONS, *scope.unknowns, *(name for name, expr in defined if expr.free_symbols)}
+    words = {*callables, *names, *functions.CONSTANTS, *(symbol.name for symbol in scope.symbols), *"tkn"}
+    words |= set(re.findall(r",\s*([A-Za-z]\w*)\s*,", text))  # variables of integration
+    tokens = tokenize(text, callables, words)
+    tree, reader = syntax_tree(text, tokens), Reader(text, scope, names)
+
+    def read() -> Expr:
+        return (reader.condition if scope.condition else reader.value)(tree)
+
+    try:
+        quick = len(tokens) <= _SURELY_QUICK
+        return Formula(read() if quick else within(limits.FORMULA_SECONDS, read), text, reader.spans)
+    except (RecursionError, BudgetError, OverflowError, MemoryError):
+        raise LimitError("this formula is too large or nested too deeply to be read", text) from None
+    except InputError:
+        raise
+    except (ArithmeticError, TypeError, ValueError, NotImplementedError) as error:
+        # SymPy refuses some comparisons and limits in ways of its own.
+        raise FormulaError(f"this formula has no real value ({error})", text) from None
+
+
+def _adopt(expr: Expr, scope: Scope, bound: Mapping[Expr, Expr] | None = None) -> Expr:
+    """Translate a user's SymPy expression: its symbols and functions count by their names."""
+    bound = bound or {}
+    if expr in bound:
+        return bound[expr]
+    if expr.is_Float:
+        return _number(float(expr))
+    if expr.is_Symbol:
+        for symbol in (scope.variable, *scope.symbols):
+            if symbol is not None and symbol.name == expr.name:
+                return symbol
+        if expr.name in scope.unknowns and scope.variable is not None:
+            return unknown(expr.name)(scope.variable)
+        raise FormulaError(f"{scope.what} cannot depend on '{expr}'")
+    if isinstance(expr, sp.Integral | sp.Sum):
+        if scope.axis is None or len(expr.limits[-1]) != 3:
+            raise FormulaError(f"{scope.what} cannot hold {expr}")
+        variable, lower, upper = expr.limits[-1]
+        body = expr.func(expr.function, *expr.limits[:-1]) if expr.limits[:-1] else expr.function
+        new = fresh(scope.axis.variable)
+        ends = _adopt(lower, scope, bound), _adopt(upper, scope, bound)
+        return Integral.over(_adopt(body, scope, {**bound, variable: new}), new, *ends)
+    if hasattr(expr, "opened"):
+        bound = {**bound, expr.args[1]: expr.args[1]}
+    arguments = [_adopt(argument, scope, bound) for argument in expr.args]
+    if isinstance(expr, AppliedUndef):
+        if expr.name not in scope.unknowns or len(arguments) != 1:
+            raise FormulaError(f"{scope.what} cannot depend on '{expr}'")
+        return unknown(expr.name)(*arguments)
+    return expr.func(*arguments) if tuple(arguments) != expr.args else expr
+
+
+def vectorized(function: Callable[[Any], Any], integer: bool) -> Callable[[Any], Any]:
+    """Let a function of arrays, or of one number at a time, be called on any array."""
+
+    def one(point: Any) -> Any:
+        try:
+            return function(point.item())
+        except (ArithmeticError, ValueError):
+            return math.nan
+
+    def values(points: Any) -> Any:
+        points = np.asarray(points, dtype=float)
+        flat = points.ravel()
+        try:
+            found = np.broadcast_to(function(flat), flat.shape)
+        except (TypeError, ValueError, IndexError):
+            found = np.array([one(point) for point in (flat.astype(int) if integer else flat)])
+        if np.iscomplexobj(found):
+            found = np.where(found.imag == 0, found.real, np.nan)
+        return np.asarray(found, dtype=float).reshape(points.shape)
+
+    return values

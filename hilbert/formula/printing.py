@@ -1,0 +1,65 @@
+"""Expressions as text that the formula language reads back, and as LaTeX that Matplotlib can set too."""
+
+from typing import Any
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
+
+from hilbert.formula.nodes import Expr, Integral
+
+
+def as_text(expr: Expr) -> str:
+    """Return `expr` in the formula language."""
+    return str(_Text().doprint(expr)).replace("**", "^")
+
+
+def as_latex(expr: Expr) -> str:
+    """Return `expr` as LaTeX mathematics, without dollar signs."""
+    return str(_Latex().doprint(expr))
+
+
+class _Text(StrPrinter):  # type: ignore[misc]
+    def _print_Exp1(self, expr: Expr) -> str:
+        return "e"
+
+    def _print_Infinity(self, expr: Expr) -> str:
+        return "inf"
+
+    def _print_Abs(self, expr: Expr) -> str:
+        return f"abs({self._print(expr.args[0])})"
+
+    def _print_LatticeOp(self, expr: Expr) -> str:
+        return f"{type(expr).__name__.lower()}({self.stringify(expr.args, ', ')})"
+
+    def _print_Heaviside(self, expr: Expr) -> str:
+        return f"piecewise(1, {self._print(expr.args[0])} > 0, 0)"
+
+    def _print_Piecewise(self, expr: Expr) -> str:
+        parts = [part for case in expr.args for part in case.args if part is not sp.true]
+        return f"piecewise({self.stringify(parts, ', ')})"
+
+    def _print_Relational(self, expr: Expr) -> str:
+        return f"{self._print(expr.lhs)} {expr.rel_op.replace('==', '=')} {self._print(expr.rhs)}"
+
+    def _print_And(self, expr: Expr) -> str:
+        return " and ".join(self.parenthesize(part, PRECEDENCE["And"]) for part in expr.args)
+
+    def _print_Or(self, expr: Expr) -> str:
+        return " or ".join(map(self._print, expr.args))
+
+
+class _Latex(LatexPrinter):  # type: ignore[misc]
+    def _print_Piecewise(self, expr: Expr) -> str:
+        cases = (
+            self._print(value)
+            + (r"\ \mathrm{otherwise}" if test is sp.true else rf"\ \mathrm{{if}}\ {self._print(test)}")
+            for value, test in expr.args
+        )
+        return r"\left\{" + r";\ ".join(cases) + r"\right\}"
+
+    def _print_Pow(self, expr: Expr) -> Any:
+        if isinstance(expr.base, Integral) and expr.exp.is_positive and expr.exp != sp.S.Half:
+            return rf"\left({self._print(expr.base)}\right)^{{{self._print(expr.exp)}}}"
+        return super()._print_Pow(expr)

@@ -1,0 +1,254 @@
+"""Giving a syntax tree its meaning, as a SymPy expression."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any
+
+import sympy as sp
+from lark import Token, Tree
+
+from hilbert import limits
+from hilbert.errors import FormulaError, InputError, suggest
+from hilbert.formula import ambiguity, functions
+from hilbert.formula.ambiguity import extent, items
+from hilbert.formula.grammar import DECIMAL_COMMA
+from hilbert.formula.nodes import Entries, Expr, Integral, K, Norm, T, depth, fresh, substitute, unknown
+from hilbert.formula.scope import Axis, Scope
+
+Node = Tree[Token]
+
+FUNCTIONS = (*functions.UNARY, *functions.EXTREMES, "piecewise", "norm", "inner", "integral", "sum")
+_RELATIONS = {"<": sp.Lt, "<=": sp.Le, "≤": sp.Le, ">": sp.Gt, ">=": sp.Ge, "≥": sp.Ge}
+_RELATIONS |= {"=": sp.Eq, "==": sp.Eq, "!=": sp.Ne, "≠": sp.Ne}
+_ROLES = {
+    "t": "the variable of functions in L²",
+    "k": "the index of a sequence",
+    "n": "the iteration number, for parameters",
+    "x": "the argument of an operator, a functional or a set",
+    "s": "for use inside integral(…, s, lower, upper)",
+}
+
+
+class Reader:
+    """Reads one formula. There is a method for each rule of the grammar."""
+
+    def __init__(self, text: str, scope: Scope, definitions: Mapping[str, Expr]) -> None:
+        self.text, self.scope, self.definitions = text, scope, definitions
+        self.spans: dict[Expr, tuple[int, int]] = {}
+        self.variables = {symbol.name: symbol for symbol in (scope.variable, *scope.symbols) if symbol is not None}
+
+    def read(self, node: Any) -> Expr:
+        """Return the value or the condition that `node` stands for."""
+        try:
+            expr = getattr(self, f"_{node.data}")(node)
+        except InputError as error:
+            if error.text is None:
+                error.text, error.span = self.text, extent(node)
+            raise
+        self.spans.setdefault(expr, extent(node))
+        return expr
+
+    def value(self, node: Any) -> Expr:
+        expr = self.read(node)
+        if not isinstance(expr, sp.Expr):
+            raise FormulaError("a value is needed here, not a condition", self.text, extent(node))
+        return expr
+
+    def condition(self, node: Any) -> Expr:
+        expr = self.read(node)
+        if isinstance(expr, sp.Expr):
+            raise FormulaError("a condition is needed here, such as norm(x) <= 1", self.text, extent(node))
+        return expr
+
+    def _either(self, node: Node) -> Expr:
+        return sp.Or(*map(self.condition, node.children[::2]))
+
+    def _both(self, node: Node) -> Expr:
+        return sp.And(*map(self.condition, node.children[::2]))
+
+    def _relation(self, node: Node) -> Expr:
+        sides = pairwise(map(self.value, node.children[::2]))
+        links = zip(node.children[1::2], sides, strict=True)
+        # A set keeps its relations as written, so that "norm(x) <= -1" is reported as a negative radius.
+        settle = {"evaluate": False} if self.scope.condition else {}
+        return sp.And(*(_RELATIONS[str(sign)](*pair, **settle) for sign, pair in links))
+
+    def _sum(self, node: Node) -> Expr:
+        signs, terms = ("+", *node.children[1::2]), map(self.value, node.children[::2])
+        signed = (term if sign == "+" else -term for sign, term in zip(signs, terms, strict=True))
+        return functions.checked(sp.Add(*signed))
+
+    def _product(self, node: Node) -> Expr:
+        ambiguity.check_product(self.text, node)
+        product = self.value(node.children[0])
+        for sign, factor in zip(node.children[1::2], map(self.value, node.children[2::2]), strict=True):
+            product = functions.checked(product * factor if sign == "*" else product / factor)
+        return product
+
+    def _signed(self, node: Node) -> Expr:
+        sign, operand = node.children
+        return self.value(operand) if sign == "+" else -self.value(operand)
+
+    def _chain(self, node: Node) -> Expr:
+        ambiguity.check_chain(self.text, node)
+        rest: list[Any] = list(node.children)
+        product = sp.S.One
+        while rest:
+            factor = rest.pop(0)
+            name, exponent = ambiguity.raised_name(factor)
+            if rest and name in functions.UNARY:  # sin 2t, or sin²(t)
+                argument = sp.Mul(*map(self.value, ambiguity.take_argument(self.text, factor, rest)))
+                value = functions.checked(functions.UNARY[name](argument))
+            elif rest and name in self.scope.unknowns and exponent is not None and rest[0].data == "group":
+                value = self._unknown(name, self.value(rest.pop(0)))  # x²(t)
+                if not value.args[0].is_Symbol:
+                    raise FormulaError(f"write {name}(…)^2 for a power of a value, or {name}^2*(…) for a product")
+            else:
+                value, exponent = self.value(factor), None
+            if exponent is not None:
+                if self.value(exponent).is_negative:
+                    raise FormulaError(f"write 1/{name}(…) for the reciprocal, or name the inverse function")
+                value = functions.power(value, self.value(exponent))
+            product = functions.checked(product * value)
+        return product
+
+    def _power(self, node: Node) -> Expr:
+        return functions.power(self.value(node.children[0]), self.value(node.children[2]))
+
+    def _root(self, node: Node) -> Expr:
+        return functions.checked(sp.sqrt(self.value(node.children[1])))
+
+    def _number(self, node: Node) -> Expr:
+        return functions.number(str(node.children[0]))
+
+    def _name(self, node: Node) -> Expr:
+        name = str(node.children[0])
+        if name in self.variables:
+            return self.variables[name]
+        if name in self.scope.unknowns:
+            return self._unknown(name, self._here(name, self._axis().variable))
+        if name in self.definitions:
+            defined = self.definitions[name]
+            free = defined.free_symbols
+            return self._defined(name, self._here(name, *free)) if free else defined
+        if name in functions.CONSTANTS:
+            return functions.CONSTANTS[name]
+        if name in FUNCTIONS:
+            raise FormulaError(f"'{name}' needs its argument in brackets, as in {name}(t)")
+        if name in _ROLES:
+            allowed = [*self.variables, *self.scope.unknowns]
+            may = f"may use {', '.join(allowed)}" if allowed else "has no variable"
+            raise FormulaError(f"'{name}' is {_ROLES[name]}; {self.scope.what} {may}")
+        known = [*FUNCTIONS, *functions.CONSTANTS, *self.variables, *self.scope.unknowns, *self.definitions]
+        raise FormulaError(f"unknown name '{name}'. {suggest(name, known)}")
+
+    def _group(self, node: Node) -> Expr:
+        opener, inside = str(node.children[0]), items(node)
+        if opener == "⟨":
+            return self._inner(self._arguments(node, "⟨…⟩", 2))
+        if opener == "[" and len(inside) > 1:
+            ambiguity.check_commas(self.text, node)
+            entries = [self.value(entry) for entry in inside]
+            if not all(entry.is_number for entry in entries):
+                raise FormulaError("the entries of a list must be numbers")
+            return Entries(self._here("a list", K), *entries)
+        (content,) = self._arguments(node, "a bracket", 1)
+        if opener == "‖":
+            return self._norm(content)
+        if opener != "|":
+            return self.read(content)
+        doubled = content.data == "group" and content.children[0] == "|"
+        return self._norm(items(content)[0]) if doubled else sp.Abs(self.value(content))
+
+    def _call(self, node: Any) -> Expr:
+        name, group = str(node.children[0]), node.children[1]
+        if name in functions.EXTREMES:
+            ambiguity.check_commas(self.text, group)
+            if len(items(group)) < 2:
+                raise FormulaError(f"{name} takes two or more arguments, as in {name}(0, x(t))")
+            return functions.EXTREMES[name](*map(self.value, items(group)))
+        if name == "piecewise":
+            return functions.piecewise(*map(self.read, items(group)))
+        if name in ("integral", "sum"):
+            return self._integral(name, self._arguments(group, f"{name}(body, variable, lower, upper)", 4))
+        if name == "inner":
+            return self._inner(self._arguments(group, name, 2))
+        (argument,) = self._arguments(group, name, 1)
+        if name == "norm":
+            return self._norm(argument)
+        if name in functions.UNARY:
+            return functions.checked(functions.UNARY[name](self.value(argument)))
+        return (self._unknown if name in self.scope.unknowns else self._defined)(name, self.value(argument))
+
+    def _arguments(self, group: Node, what: str, count: int) -> list[Any]:
+        found = items(group)
+        if len(found) != count:
+            cure = f": {DECIMAL_COMMA}" if ambiguity.digit_commas(self.text, group) and len(found) > count else ""
+            raise FormulaError(f"{what} takes {count} argument{'s' * (count > 1)}, not {len(found)}{cure}")
+        return found
+
+    def _axis(self) -> Axis:
+        if self.scope.axis is None:
+            raise FormulaError(f"{self.scope.what} cannot hold a norm, an inner product, an integral or a sum")
+        return self.scope.axis
+
+    def _here(self, what: str, variable: Expr) -> Expr:
+        """Return the point at which a bare x, list or defined name is meant."""
+        if variable.name not in self.variables:
+            raise FormulaError(
+                f"{what} depends on {variable}, but {self.scope.what} does not. "
+                "It can stand inside norm, inner, integral or sum"
+            )
+        inmost = list(self.variables)[-1]
+        if self.variables[inmost].is_Dummy and inmost != variable.name:
+            raise FormulaError(f"say where {what} is taken: at {inmost} or at {variable}")
+        return self.variables[variable.name]
+
+    def _unknown(self, name: str, point: Expr) -> Expr:
+        if point.has(*map(unknown, self.scope.unknowns)):
+            raise FormulaError(f"the point at which {name} is taken cannot depend on {name}")
+        if point.is_number and not self._axis().discrete:
+            raise FormulaError(f"an element of L² has no value at one point. For a product, write {name}*(…)")
+        return unknown(name)(point)
+
+    def _defined(self, name: str, point: Expr) -> Expr:
+        return substitute(substitute(self.definitions[name], T, point), K, point)
+
+    def _inside(self, variables: dict[str, Expr], nodes: list[Any]) -> list[Expr]:
+        outer, self.variables = self.variables, variables
+        try:
+            return [self.value(node) for node in nodes]
+        finally:
+            self.variables = outer
+
+    def _over_space(self, head: Any, nodes: list[Any]) -> Expr:
+        axis = self._axis()
+        bound = fresh(axis.variable)
+        body = sp.Mul(*self._inside({axis.variable.name: bound}, nodes))
+        return self._bind(head, body, bound, axis.lower, axis.upper)
+
+    def _norm(self, node: Any) -> Expr:
+        return self._over_space(Norm, [node])
+
+    def _inner(self, nodes: list[Any]) -> Expr:
+        return self._over_space(Integral, nodes)
+
+    def _integral(self, kind: str, arguments: list[Any]) -> Expr:
+        body, variable, *ends = arguments
+        axis = self._axis()
+        if (kind == "sum") != axis.discrete:
+            raise FormulaError(f"in this space, write {'sum' if axis.discrete else 'integral'} for {kind}")
+        name = str(variable.children[0])
+        if variable.data != "name" or name in (*FUNCTIONS, *functions.CONSTANTS, *self.scope.unknowns):
+            raise FormulaError("the second argument names the variable, such as s", self.text, extent(variable))
+        endless = [axis.discrete and ambiguity.raised_name(end) == ("inf", None) for end in ends]
+        lower, upper = self.value(ends[0]), axis.upper if endless[1] else self.value(ends[1])
+        if (lower + upper).has(*map(unknown, self.scope.unknowns)):
+            raise FormulaError(f"the limits of {kind}(…) cannot depend on x")
+        bound = fresh(axis.variable)
+        others = {key: value for key, value in self.variables.items() if key != name}
+        return self._bind(Integral, self._inside({**others, name: bound}, [body])[0], bound, lower, upper)
+
+    def _bind(self, head: Any, body: Expr, bound: Expr, lower: Expr, upper: Expr) -> Expr:
+        limits.require(depth(body) + 1, limits.NESTED_INTEGRALS, "nested integrals and norms")
+        return head.over(body, bound, lower, upper)

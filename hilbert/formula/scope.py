@@ -1,0 +1,75 @@
+"""What a formula may mention in its place, and the formula once it is read."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+from hilbert.errors import InputError
+from hilbert.formula.nodes import Expr
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The variable of a space and the range that it runs over: t in [a, b], or k from 0 to the last index."""
+
+    variable: Expr
+    lower: Expr
+    upper: Expr
+
+    @property
+    def discrete(self) -> bool:
+        return bool(self.variable.is_integer)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return float(self.lower), float(self.upper)
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The place of a formula.
+
+    `what` names it in messages, as "a parameter". `variable` is the one that may be free. Unknowns, norms,
+    inner products and integrals live on `axis`. `symbols` are further names, and `condition` asks for a
+    relation in place of a value.
+    """
+
+    what: str
+    variable: Expr = None
+    axis: Axis | None = None
+    unknowns: tuple[str, ...] = ()
+    symbols: tuple[Expr, ...] = ()
+    condition: bool = False
+
+
+@dataclass(frozen=True)
+class Formula:
+    """An expression, with the text that it was read from and the place of each part in that text."""
+
+    expr: Expr
+    text: str | None = None
+    spans: Mapping[Expr, tuple[int, int]] = field(default_factory=dict, compare=False)
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Show this formula under any `InputError` of the block that does not show one already."""
+        try:
+            yield
+        except InputError as error:
+            if error.text is None:
+                error.text = self.text
+            raise
+
+
+definitions: ContextVar[Mapping[str, Expr]] = ContextVar("definitions")
+
+
+@contextmanager
+def defining(names: Mapping[str, Expr]) -> Iterator[None]:
+    """Let the formulas that are read in the block use `names`, each a number or a function of t or k."""
+    token = definitions.set(names)
+    try:
+        yield
+    finally:
+        definitions.reset(token)
