@@ -1,0 +1,138 @@
+"""Elements as users hold them: a vector together with its grid."""
+
+from __future__ import annotations
+
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hilbert import vectors
+from hilbert.errors import InputError, SpaceMismatchError
+from hilbert.vectors import Vector
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from hilbert.space import Discretization, Grid, Space
+
+
+class Element:
+    """An element of a Hilbert space, held on some discretization.
+
+    Elements add and scale, also across grids, and a formula serves as the other operand. Calling one gives
+    its values. In a product, indexing gives the components.
+    """
+
+    __array_ufunc__ = None  # so that a NumPy scalar times an element is an element
+
+    def __init__(self, grid: Grid, vector: Vector) -> None:
+        self.grid, self.vector = grid, vector
+
+    @property
+    def space(self) -> Space:
+        return self.grid.space
+
+    @property
+    def on(self) -> Discretization:
+        return self.grid.on
+
+    @property
+    def nodes(self) -> int:
+        """How many numbers hold this element."""
+        return self.grid.size(self.vector)
+
+    def __call__(self, points: Any) -> Any:
+        """Return the value at a point t or an index k, or the values at an array of them."""
+        if len(self.space.axes) > 1:
+            return tuple(part(points) for part in self.grid.parts(self.vector))
+        where = np.asarray(points, dtype=float)
+        lower, upper = self.space.axis.ends
+        if not self.space.axis.discrete:
+            outside = ~(np.abs(where - np.clip(where, lower, upper)) <= 1e-12 * (upper - lower))
+            if outside.any():
+                raise InputError(f"an element of {self.space} has no value at {where[outside].flat[0]:g}")
+            where = np.clip(where, lower, upper)
+        values = self.grid.values(self.vector, np.ravel(where)).reshape(np.shape(where))
+        return values if np.ndim(where) else float(values)
+
+    def __getitem__(self, index: int) -> Element:
+        return self.grid.parts(self.vector)[index]
+
+    def to(self, on: Discretization) -> Element:
+        """Return the same function on another discretization."""
+        return self.space.element(self, on)
+
+    def norm(self) -> float:
+        with np.errstate(all="ignore"):
+            return vectors.norm(self.vector)
+
+    def inner(self, other: Any) -> float:
+        _, mine, theirs = self._beside(other)
+        return vectors.inner(mine, theirs)
+
+    def distance(self, other: Any) -> float:
+        """Return ‖self − other‖ in the space itself, not at the nodes of either grid."""
+        return self.__sub__(other).norm()
+
+    def __add__(self, other: Any) -> Element:
+        grid, mine, theirs = self._beside(other)
+        return Element(grid, mine + theirs)
+
+    def __sub__(self, other: Any) -> Element:
+        grid, mine, theirs = self._beside(other)
+        return Element(grid, mine - theirs)
+
+    def __rsub__(self, other: Any) -> Element:
+        return -self.__sub__(other)
+
+    def __mul__(self, factor: float) -> Element:
+        if isinstance(factor, Real) or getattr(factor, "is_number", False):
+            return Element(self.grid, (float(factor) if type(self.vector) is np.ndarray else factor) * self.vector)
+        return NotImplemented
+
+    def __truediv__(self, divisor: float) -> Element:
+        return self * (1 / divisor)
+
+    def __neg__(self) -> Element:
+        return Element(self.grid, -self.vector)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
+        """Draw the function, or each component of it, and return the axes."""
+        ax = axes(ax)
+        if len(self.space.axes) > 1:
+            for part in self.grid.parts(self.vector):
+                part.plot(ax, **style)
+            return ax
+        points = self.grid.drawing_points(self.vector)
+        dots = {"marker": "o", "markersize": 3, "linestyle": "none"} if self.space.axis.discrete else {}
+        ax.plot(points, self(points), **{**dots, **style})
+        ax.set_xlabel(f"${self.space.axis.variable}$")
+        return ax
+
+    def __repr__(self) -> str:
+        return f"<element of {self.space} on {self.on}, {self.nodes} nodes, norm {float(self.norm()):.10g}>"
+
+    def _repr_latex_(self) -> str:
+        formula = self.grid.describe(self.vector)
+        head = f"x = {formula}" if formula else "x"
+        return rf"${head} \in {self.space.latex()},\quad \Vert x\Vert = \text{{{float(self.norm()):.10g}}}$"
+
+    def _beside(self, other: Any) -> tuple[Grid, Vector, Vector]:
+        """Return one grid, and both operands on it."""
+        if not isinstance(other, Element):
+            other = self.space.element(other, self.on if self.on.name in ("exact", "adaptive") else None)
+        SpaceMismatchError.unless_same("the second element", self.space, other.space)
+        grid = self.grid.meeting(other.grid) or other.grid.meeting(self.grid) or self.grid
+        return grid, self.grid.move(self.vector, grid), other.grid.move(other.vector, grid)
+
+
+def axes(ax: Axes | None) -> Axes:
+    """Return `ax`, or the axes of a new figure."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]

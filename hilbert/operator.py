@@ -1,0 +1,275 @@
+"""Operators between Hilbert spaces, and their algebra."""
+
+from __future__ import annotations
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hilbert import limits
+from hilbert.element import Element
+from hilbert.errors import FormulaError, InputError, SpaceMismatchError
+from hilbert.formula import calculus
+from hilbert.formula.nodes import Expr, X
+from hilbert.formula.parse import constant
+from hilbert.formula.printing import as_latex, as_text
+from hilbert.formula.survey import extremes
+from hilbert.part import Counter, Feature, Part, uncounted
+from hilbert.resolution import TOLERANCE, extrapolate, resolve
+from hilbert.space import Discretization, Space
+from hilbert.vectors import Array, Vector, VectorMap
+
+_NORM_NODES = 700
+
+
+class Operator(Part):
+    """A map from `domain` to `range`. Operators add, scale and compose: `2*A - B`, `A @ B`.
+
+    A subclass gives `act`. If it is linear it says so, and may give `act_adjoint`.
+    """
+
+    __array_ufunc__ = None
+
+    def __init__(self, domain: Space, range: Space | None = None) -> None:
+        self.domain, self.range = domain, range or domain
+
+    @abstractmethod
+    def act(self, on: Discretization) -> VectorMap:
+        """Return this operator as a map of the vectors of a discretization."""
+
+    def act_adjoint(self, on: Discretization) -> VectorMap:
+        """Return the adjoint likewise. By default it is the transpose of the matrix on that grid."""
+        return np.ascontiguousarray(self.matrix(on).T).dot
+
+    @property
+    def expr(self) -> Expr:
+        """The formula, as a SymPy expression in x, or None if there is none."""
+        return None
+
+    @property
+    def is_affine(self) -> bool:
+        """Whether the operator is known to be affine."""
+        return self.is_linear
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the operator is known to be linear."""
+        return False
+
+    @property
+    def adjoint(self) -> Operator:
+        """The adjoint in the inner products of the two spaces."""
+        self._require_linear("an adjoint")
+        return Adjoint(self)
+
+    def norm(self, on: Discretization | None = None) -> float:
+        """Return the norm of a linear operator on one grid, or a numerical estimate of its true norm."""
+        self._require_linear("a norm")
+        return self._norm if on is None else float(np.linalg.norm(self.matrix(on), 2))
+
+    def matrix(self, on: Discretization) -> Array:
+        """Return the matrix of an affine operator's linear part on a grid, in orthonormal coordinates."""
+        zero, act = self.domain.point(0).bind(on), self.act(on)
+        if type(zero) is not np.ndarray or type(offset := act(zero)) is not np.ndarray:
+            raise InputError(f"this needs a matrix of {self}, which has none on '{on}'")
+        limits.require(zero.size * offset.size, limits.DENSE_ENTRIES, "entries in a dense matrix")
+        scale = max(1.0, float(np.abs(offset).max()))
+        return np.array([(act(unit) - offset) / scale for unit in scale * np.eye(zero.size)]).T
+
+    def __call__(self, x: Any) -> Any:
+        """Apply the operator: to an element on its own grid, and to a formula on a grid that is chosen."""
+        point = self.domain.point(x)
+
+        def apply(on: Discretization) -> Element:
+            with np.errstate(all="ignore"):
+                return Element(self.range.grid(on), self.act(on)(point.bind(on)))
+
+        if point.origin is not None and point.origin.on.name != "automatic":
+            return apply(point.origin.on)
+        return resolve(apply, self.domain.ladder([*point.features(), *self.features()]), TOLERANCE)[0]
+
+    def bind(self, on: Discretization, name: str = "", count: Counter = uncounted) -> Any:
+        return count(name, self.act(on))
+
+    def features(self) -> Iterator[Feature]:
+        yield from ((axis, sp.S.Zero) for axis in (*self.domain.axes, *self.range.axes))
+        yield from super().features()
+
+    def __add__(self, other: Operator) -> Operator:
+        return Combination((1, self), (1, other)) if isinstance(other, Operator) else NotImplemented
+
+    def __sub__(self, other: Operator) -> Operator:
+        return Combination((1, self), (-1, other)) if isinstance(other, Operator) else NotImplemented
+
+    def __mul__(self, factor: Any) -> Operator:
+        if isinstance(factor, Operator):
+            raise InputError("compose operators with @, as in A @ B")
+        return Combination((factor, self))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: Any) -> Operator:
+        return Combination((1 / constant(divisor), self))
+
+    def __neg__(self) -> Operator:
+        return Combination((-1, self))
+
+    def __matmul__(self, other: Operator) -> Operator:
+        return Composition(self, other) if isinstance(other, Operator) else NotImplemented
+
+    def latex(self) -> str:
+        return super().latex() if self.expr is None else as_latex(self.expr)
+
+    def __str__(self) -> str:
+        return type(self).__name__ if self.expr is None else as_text(self.expr)
+
+    def __repr__(self) -> str:
+        return f"<operator {self.domain} → {self.range}: {self}>"
+
+    def _repr_latex_(self) -> str:
+        return rf"${self.domain.latex()} \to {self.range.latex()},\quad x \mapsto {self.latex()}$"
+
+    def _require_linear(self, what: str) -> None:
+        if not self.is_linear:
+            raise InputError(f"only a linear operator has {what}, and {self} is not known to be linear")
+
+    @cached_property
+    def _norm(self) -> float:
+        return linear_norm(self)
+
+
+def linear_norm(operator: Operator) -> float:
+    """Estimate the norm of an affine operator's linear part in the space itself."""
+    # No grid attains the norm of a multiplier such as t·x(t). It is read from the formula.
+    floor = 0.0
+    if operator.expr is not None and operator.domain == operator.range:
+        axis = operator.domain.axis
+        terms = sp.Add.make_args(calculus.linear_part(operator.expr))
+        local = [term for term in terms if calculus.is_pointwise(term, axis.variable)]
+        floor = max(map(abs, extremes(calculus.multiplier(sp.Add(*local), axis.variable), axis)))
+        if len(local) == len(terms):
+            return floor
+        floor *= not axis.discrete and all(t in local or not t.has(X(axis.variable)) for t in terms)
+    ladder, values = operator.domain.ladder(operator.features()), []
+    while True:
+        matrix = operator.matrix(ladder.on)
+        values.append(max(floor, float(np.linalg.norm(matrix, 2))))
+        if ladder.complete or (len(values) > 2 and np.ptp(values[-3:]) <= 1e-11 * values[-1]):
+            return values[-1]
+        if (len(values) > 1 and max(matrix.shape) > _NORM_NODES) or not ladder.climb([]):
+            break
+    value, error = extrapolate(values) if len(values) > 1 else (values[0], values[0])
+    if error > 1e-6 * value:
+        warnings.warn(f"the norm of {operator} is uncertain by about {error:.1e}", stacklevel=2)
+    return value
+
+
+class Combination(Operator):
+    """A linear combination of operators, given as pairs (coefficient, operator)."""
+
+    def __init__(self, *terms: tuple[Any, Operator]) -> None:
+        first = terms[0][1]
+        for _, term in terms:
+            SpaceMismatchError.unless_same("the argument of the second operator", first.domain, term.domain)
+            SpaceMismatchError.unless_same("the value of the second operator", first.range, term.range)
+        super().__init__(first.domain, first.range)
+        self.terms = tuple((constant(factor, "a factor"), term) for factor, term in terms)
+
+    def act(self, on: Discretization) -> VectorMap:
+        return self._combined(on, [term.act(on) for _, term in self.terms])
+
+    def act_adjoint(self, on: Discretization) -> VectorMap:
+        return self._combined(on, [term.act_adjoint(on) for _, term in self.terms])
+
+    @cached_property
+    def expr(self) -> Expr:
+        if any(term.expr is None for _, term in self.terms):
+            return None
+        return sp.Add(*(factor * term.expr for factor, term in self.terms))
+
+    @property
+    def is_affine(self) -> bool:
+        return all(term.is_affine for _, term in self.terms)
+
+    @property
+    def is_linear(self) -> bool:
+        return all(term.is_linear for _, term in self.terms)
+
+    def _combined(self, on: Discretization, maps: list[VectorMap]) -> VectorMap:
+        number = self.range.grid(on).number
+        (factor, first), *rest = zip((number(factor) for factor, _ in self.terms), maps, strict=True)
+
+        def combination(x: Vector) -> Vector:
+            total = first(x) if factor == 1 else factor * first(x)
+            for weight, other in rest:
+                total = total + other(x) if weight == 1 else total + weight * other(x)
+            return total
+
+        return combination
+
+
+class Composition(Operator):
+    """`outer` after `inner`."""
+
+    def __init__(self, outer: Operator, inner: Operator) -> None:
+        SpaceMismatchError.unless_same("the value of the inner operator", outer.domain, inner.range)
+        super().__init__(inner.domain, outer.range)
+        self.outer, self.inner = outer, inner
+
+    def act(self, on: Discretization) -> VectorMap:
+        outer, inner = self.outer.act(on), self.inner.act(on)
+        return lambda x: outer(inner(x))
+
+    def act_adjoint(self, on: Discretization) -> VectorMap:
+        outer, inner = self.outer.act_adjoint(on), self.inner.act_adjoint(on)
+        return lambda y: inner(outer(y))
+
+    @cached_property
+    def expr(self) -> Expr:
+        if self.outer.expr is None or self.inner.expr is None or not self.domain == self.inner.range == self.range:
+            return None
+        return calculus.plug(self.outer.expr, self.inner.expr, self.domain.axis)
+
+    @property
+    def is_affine(self) -> bool:
+        return self.outer.is_affine and self.inner.is_affine
+
+    @property
+    def is_linear(self) -> bool:
+        return self.outer.is_linear and self.inner.is_linear
+
+
+class Adjoint(Operator):
+    """The adjoint of a linear operator."""
+
+    def __init__(self, original: Operator) -> None:
+        super().__init__(original.range, original.domain)
+        self.original = original
+
+    def act(self, on: Discretization) -> VectorMap:
+        return self.original.act_adjoint(on)
+
+    def act_adjoint(self, on: Discretization) -> VectorMap:
+        return self.original.act(on)
+
+    @cached_property
+    def expr(self) -> Expr:
+        if self.original.expr is None:
+            return None
+        try:
+            return calculus.adjoint(self.original.expr, self.range.axis, self.domain.axis)
+        except FormulaError:
+            return None
+
+    @property
+    def is_linear(self) -> bool:
+        return True
+
+    @property
+    def adjoint(self) -> Operator:
+        return self.original

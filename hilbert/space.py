@@ -1,0 +1,195 @@
+"""Spaces, which have no grid in them; discretizations; and the grids that the two make together."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import sympy as sp
+
+from hilbert.element import Element
+from hilbert.errors import InputError, SpaceMismatchError
+from hilbert.formula.membership import require_member
+from hilbert.formula.nodes import Expr, given
+from hilbert.formula.parse import parse
+from hilbert.formula.printing import as_latex, as_text
+from hilbert.formula.scope import Axis, Scope
+from hilbert.formula.survey import coefficients
+from hilbert.part import Counter, Feature, Part, uncounted
+from hilbert.resolution import TOLERANCE, resolve
+from hilbert.vectors import Array, Vector
+
+if TYPE_CHECKING:
+    from hilbert.resolution import Ladder
+
+
+class Discretization(ABC):
+    """A way to hold elements in a computer, such as `Gauss(64)`. It is not tied to one space."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def grid(self, space: Space) -> Grid:
+        """Return this discretization of `space`."""
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Space(ABC):
+    """A real Hilbert space. Spaces are values: two that are equal are the same space."""
+
+    @property
+    @abstractmethod
+    def axis(self) -> Axis:
+        """The variable in which formulas for elements are written, and its range."""
+
+    @abstractmethod
+    def grid(self, on: Discretization) -> Grid:
+        """Return this space, discretized."""
+
+    @abstractmethod
+    def ladder(self, features: Iterable[Feature]) -> Ladder:
+        """Return the discretizations to try, when none is given, for work with these functions."""
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        """The axis of each factor of this space."""
+        return (self.axis,)
+
+    def accept(self, on: Discretization) -> None:
+        """Refuse a discretization that is not meant for this space."""
+        if not isinstance(on, Discretization):
+            raise InputError(f"{on!r} is not a discretization, such as Chebyshev(64)")
+
+    def point(self, value: Any) -> Point:
+        """Read an element, with no grid: a formula, a number, a Python function, a list or an `Element`."""
+        if isinstance(value, Point | Element):
+            SpaceMismatchError.unless_same("this element", self, value.space)
+            return value if isinstance(value, Point) else Point(self, value.grid.formula(value.vector), value)
+        return Point(self, self._read(value))
+
+    def element(self, value: Any, on: Discretization | None = None, tolerance: float = TOLERANCE) -> Element:
+        """Return an element on the discretization `on`, or on one that resolves it to `tolerance`."""
+        point = self.point(value)
+
+        def sample(level: Discretization) -> Element:
+            return Element(self.grid(level), point.bind(level))
+
+        if on is None:
+            return point.origin or resolve(sample, self.ladder(point.features()), tolerance)[0]
+        self.accept(on)
+        return sample(on)
+
+    def latex(self) -> str:
+        """Return the name of this space as LaTeX mathematics."""
+        return "H"
+
+    def _repr_latex_(self) -> str:
+        return f"${self.latex()}$"
+
+    def _read(self, value: Any) -> Any:
+        formula = parse(value, Scope(f"an element of {self}", self.axis.variable, self.axis))
+        require_member(formula, self.axis)
+        return formula.expr
+
+
+@dataclass(frozen=True)
+class Point(Part):
+    """An element with no grid: its formula, or in a product a tuple of them."""
+
+    space: Space
+    expr: Any
+    origin: Element | None = field(default=None, compare=False)
+
+    def bind(self, on: Discretization, name: str = "", count: Counter = uncounted) -> Vector:
+        grid = self.space.grid(on)
+        return grid.sample(self.expr) if self.origin is None else self.origin.grid.move(self.origin.vector, grid)
+
+    def features(self) -> Iterator[Feature]:
+        for axis, expr in zip(self.space.axes, _leaves(self.expr), strict=True):
+            yield axis, sp.S.Zero
+            yield from coefficients(expr, axis, axis)
+
+    def latex(self) -> str:
+        return _joined(self.expr, as_latex, r"\left(", r"\right)")
+
+    def __str__(self) -> str:
+        return _joined(self.expr, as_text, "(", ")")
+
+
+class Grid(ABC):
+    """A discretized space. It alone knows what its vectors are made of."""
+
+    def __init__(self, space: Space, on: Discretization) -> None:
+        self.space, self.on = space, on
+
+    @abstractmethod
+    def sample(self, expr: Any) -> Vector:
+        """Return the vector of a function, given as an expression."""
+
+    @abstractmethod
+    def values(self, vector: Vector, points: Array) -> Array:
+        """Return the values of a vector's function at `points`."""
+
+    @abstractmethod
+    def compile(self, expr: Expr, target: Grid | None) -> Callable[[Vector], Any]:
+        """Return the operator into `target` that a formula describes, or with no target the functional."""
+
+    @abstractmethod
+    def size(self, vector: Vector) -> int:
+        """Return how many numbers `vector` holds."""
+
+    def breakpoints(self, vector: Vector) -> Sequence[float]:
+        """Return the points between which a vector's function is smooth."""
+        return ()
+
+    def formula(self, vector: Vector) -> Any:
+        """Return an expression that stands for a vector's function."""
+        function = given(lambda points: self.values(vector, points), self.breakpoints(vector), "element")
+        return function(self.space.axis.variable)
+
+    def move(self, vector: Vector, target: Grid) -> Vector:
+        """Return the vector of the same function on another grid."""
+        return vector if target is self else target.sample(self.formula(vector))
+
+    def meeting(self, other: Grid) -> Grid | None:
+        """Return a grid that holds the functions of this one and of `other` without loss, if one is known."""
+        return self if other is self else None
+
+    def roughness(self, vector: Vector) -> float:
+        """Return the share of a vector's norm that lies in the highest quarter of this grid's modes."""
+        return 0.0
+
+    def parts(self, vector: Vector) -> list[Element]:
+        """Return the components of a vector of a product."""
+        raise InputError(f"an element of {self.space} has no components; call it to get a value, as in x(0)")
+
+    def number(self, expr: Expr) -> Any:
+        """Return a constant in the arithmetic of this grid."""
+        return float(expr)
+
+    def describe(self, vector: Vector) -> str | None:
+        """Return a vector's function as a formula in LaTeX, if it is held as one."""
+        return None
+
+    def drawing_points(self, vector: Vector) -> Array:
+        """Return the points at which to plot a vector's function."""
+        a, b = self.space.axis.ends
+        if self.space.axis.discrete:
+            return np.arange(self.size(vector), dtype=float)
+        sides = np.add.outer(np.array(self.breakpoints(vector)[:2000], dtype=float), [-1e-9 * (b - a), 1e-9 * (b - a)])
+        return np.asarray(np.clip(np.sort(np.append(np.linspace(a, b, 601), sides)), a, b))
+
+
+def _leaves(expr: Any) -> list[Expr]:
+    return [leaf for part in expr for leaf in _leaves(part)] if isinstance(expr, tuple) else [expr]
+
+
+def _joined(expr: Any, show: Callable[[Expr], str], left: str, right: str) -> str:
+    if not isinstance(expr, tuple):
+        return show(expr)
+    return left + ", ".join(_joined(part, show, left, right) for part in expr) + right
