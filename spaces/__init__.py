@@ -1,0 +1,21 @@
+"""L², ℓ², ℝⁿ, their products, and the discretizations on which they can be held."""
+
+from hilbert.spaces.coordinates import Truncation
+from hilbert.spaces.evaluation import evaluate
+from hilbert.spaces.product import Product
+from hilbert.spaces.rules import Chebyshev, Gauss, Midpoint, Panels, Trapezoid
+from hilbert.spaces.standard import L2, Euclidean, Sequences
+
+__all__ = [
+    "L2",
+    "Chebyshev",
+    "Euclidean",
+    "Gauss",
+    "Midpoint",
+    "Panels",
+    "Product",
+    "Sequences",
+    "Trapezoid",
+    "Truncation",
+    "evaluate",
+]

@@ -1,0 +1,79 @@
+"""Sequences held by their first coordinates: ℝⁿ whole, and ℓ² truncated."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from hilbert import limits
+from hilbert.errors import InputError
+from hilbert.space import Discretization, Grid, Space
+from hilbert.spaces.nodal import NodalGrid
+from hilbert.vectors import Array
+
+
+def require_nodes(nodes: int, least: int, most: int = limits.NODES) -> None:
+    """Refuse a number of nodes that is not whole, or is out of range."""
+    if not isinstance(nodes, Integral) or isinstance(nodes, bool) or nodes < least:
+        raise InputError(f"the number of nodes must be a whole number from {least} up, not {nodes!r}")
+    limits.require(nodes, most, "nodes")
+
+
+@dataclass(frozen=True)
+class Truncation(Discretization):
+    """ℓ² by its first `nodes` coordinates. What an operator moves beyond them is dropped."""
+
+    nodes: int
+    name = "truncation"
+
+    def __post_init__(self) -> None:
+        require_nodes(self.nodes, 1)
+
+    def grid(self, space: Space) -> Grid:
+        if not space.axis.discrete:
+            raise InputError(f"'truncation' is for sequences, and cannot hold {space}. Use gauss, for example")
+        return CoordinateGrid(space, self, self.nodes)
+
+    def __str__(self) -> str:
+        return f"truncation:{self.nodes}"
+
+
+@dataclass(frozen=True)
+class Coordinates(Discretization):
+    """A space of finite dimension as it is."""
+
+    name = "none"
+
+    def grid(self, space: Space) -> Grid:
+        return self.grid_of(space, self)
+
+    @staticmethod
+    def grid_of(space: Space, on: Discretization) -> Grid:
+        """Return ℝⁿ as a part of the discretization `on` of some larger problem."""
+        if not space.axis.discrete:
+            raise InputError(f"{space} needs a discretization")
+        return CoordinateGrid(space, on, int(space.axis.upper) + 1)
+
+
+class CoordinateGrid(NodalGrid):
+    def __init__(self, space: Space, on: Discretization, size: int) -> None:
+        super().__init__(space, on, np.arange(size, dtype=float), np.ones(size))
+
+    def interpolator(self, points: Array) -> Callable[[Array], Array]:
+        kept = (points < self.nodes.size) & (points == np.floor(points))
+        index = np.where(kept, points, 0).astype(int)
+        return (lambda values: values[index]) if kept.all() else lambda values: np.where(kept, values[index], 0.0)
+
+    def accumulate(self, vectors: Array) -> Array:
+        return np.cumsum(vectors, axis=-1)
+
+    def highest_modes(self, vector: Array) -> Array:
+        whole = self.nodes.size > self.space.axis.ends[1]
+        return vector[self.nodes.size if whole else self.nodes.size * 3 // 4 :]
+
+    def breakpoints(self, vector: Array) -> list[float]:
+        return [float(self.nodes.size)]
+
+    def meeting(self, other: Grid) -> Grid | None:
+        return max(self, other, key=lambda grid: grid.nodes.size) if isinstance(other, CoordinateGrid) else None

@@ -1,0 +1,194 @@
+"""Integrals and sums on a nodal grid.
+
+A separable kernel costs one dot product or one running sum. A smooth kernel is first approximated by a sum of
+separable ones. Only what is left (singular kernels, or x inside the kernel) takes a rule for each point.
+"""
+
+from __future__ import annotations
+
+import operator
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+from numpy.polynomial.chebyshev import chebval
+
+from hilbert import limits
+from hilbert.errors import FormulaError, NotInSpaceError
+from hilbert.formula.kernels import Term, terms
+from hilbert.formula.nodes import Binder, Expr, Unknown
+from hilbert.formula.numeric import end_clustered_rule, evaluate
+from hilbert.formula.scope import Axis
+from hilbert.spaces.code import Code, Place, combine, constant, fold
+from hilbert.spaces.polynomials import chebyshev_points, to_coefficients
+from hilbert.vectors import Array
+
+if TYPE_CHECKING:
+    from hilbert.spaces.compiler import Compiler
+    from hilbert.spaces.nodal import NodalGrid
+
+_DENSE = "entries in a dense kernel; use fewer nodes"
+
+
+def integral(compiler: Compiler, expr: Expr, place: Place, scaled: bool) -> Code:
+    """Compile an integral at `place`, as values or as a scaled vector."""
+    source, outer = compiler.source, place.grid.space.axis if place.grid else None
+    scale = place.grid.scale if scaled and place.grid else 1.0
+    codes = []
+    for term in terms(expr, source.space.axis, outer):
+        try:
+            code = _structured(compiler, term, place, scale)
+        except NotInSpaceError:  # the integrand may be finite between its limits, though not at every node
+            if (term.lower, term.upper) == (source.space.axis.lower, source.space.axis.upper):
+                raise
+            code = None
+        if code is None:
+            code = combine(operator.mul, constant(scale), _point_by_point(compiler, term, place))
+        codes.append(combine(operator.mul, compiler.values(term.outer, place), code))
+    return fold(operator.add, codes) if codes else constant(0 * scale)
+
+
+def _structured(compiler: Compiler, term: Term, place: Place, scale: Any) -> Code | None:
+    source, axis = compiler.source, compiler.source.space.axis
+    whole = (term.lower, term.upper) == (axis.lower, axis.upper)
+    if term.kernel.has(Unknown, Binder) or (place.grid is None and term.kernel != 1):
+        return None
+    nodes = Place.at_nodes(source, term.variable)
+    if term.kernel == 1 and whole:
+        known, varying = term.inner.as_independent(Unknown, Binder, as_Add=False)
+        total = combine(np.ndarray.dot, compiler.vector(known, nodes), compiler.vector(varying, nodes))
+        return combine(operator.mul, constant(scale), total)
+    integrand = compiler.vector(term.inner, nodes)
+    if term.kernel == 1:
+        return combine(_between(source, term, place, scale), integrand)
+    assert place.grid is not None
+    (variable,), outer = place.points, place.grid.space.axis
+    factors = None if axis.discrete or outer.discrete else _low_rank(term, variable, outer, axis)
+    if factors is None:
+        dense = _dense(source, term, place, scale, integrand) if whole or axis.discrete else None
+        return dense or (None if axis.discrete else _product_rule(source, term, place, scale, integrand))
+    left, right = (
+        chebval(2 * (grid.nodes - on.ends[0]) / (on.ends[1] - on.ends[0]) - 1, series)
+        for series, grid, on in zip(factors, (place.grid, source), (outer, axis), strict=True)
+    )
+    if whole:
+        left, right = left * scale, right * source.scale
+        return combine(lambda vector: right.dot(vector).dot(left), integrand)
+    between = _between(source, term, place, scale)
+    if term.lower.is_Symbol != term.upper.is_Symbol and place.grid is source and source.nodes.size <= 256:
+        matrix = sum(a * between(b * np.eye(source.nodes.size)) for a, b in zip(left, right, strict=True))
+        return combine(lambda vector: vector.dot(matrix), integrand)
+    return combine(lambda vector: sum(a * between(b * vector) for a, b in zip(left, right, strict=True)), integrand)
+
+
+def _between(source: NodalGrid, term: Term, place: Place, scale: Any) -> Any:
+    """Return the map from the integrand's vector to `scale` times its integral between the term's limits."""
+    axis, running, weights = source.space.axis, source.antiderivative, source.scale
+    if place.grid is source and not axis.discrete:
+        convert = None if scale is weights else source.unscale
+        if term.lower == axis.lower and term.upper in place.points:
+            return running if convert is None else lambda vector: convert * running(vector)
+        if term.upper == axis.upper and term.lower in place.points:
+
+            def rest(vector: Array) -> Array:
+                return np.asarray(vector.dot(weights)[..., None] * weights - running(vector))
+
+            return rest if convert is None else lambda vector: convert * rest(vector)
+    lower, upper = _limits(term, place, axis)
+    if axis.discrete:  # a sum includes its lower limit, and is empty if that is past the upper one
+        upper = np.minimum(upper, source.nodes.size - 1)
+        lower = np.minimum(lower - 1, upper)
+    at_lower, at_upper = source.sampler(lower), source.sampler(upper)
+    (a, b), smooth = axis.ends, not axis.discrete
+
+    def between(vector: Array) -> Array:
+        if vector.ndim > 1:
+            return np.array([between(row) for row in vector])
+        values, total = running(vector) * source.unscale, vector.dot(weights)
+        start, end = at_lower(values), at_upper(values)
+        if smooth:
+            start, end = (np.where(at == a, 0, np.where(at == b, total, v)) for at, v in ((lower, start), (upper, end)))
+        return np.asarray(scale * (end - start))
+
+    return between
+
+
+def _limits(term: Term, place: Place, axis: Axis) -> tuple[Array, Array]:
+    """Return the limits at each point. They are cut to the axis, outside which x is 0."""
+    lower, upper = (np.asarray(evaluate(limit, place.points)) for limit in (term.lower, term.upper))
+    a, b = axis.ends
+    if axis.discrete:
+        return np.maximum(np.ceil(lower), 0), np.minimum(np.floor(upper), b)
+    slack = 1e-12 * (b - a)
+    outside = min(lower.min(), upper.min()) < a - slack or max(lower.max(), upper.max()) > b + slack
+    if outside and not (term.kernel * term.inner).has(Unknown):
+        raise FormulaError(f"the limits of an integral must lie in the interval of the space, [{a:g}, {b:g}]")
+    return np.clip(lower, a, b), np.clip(upper, a, b)
+
+
+@lru_cache(maxsize=256)
+def _low_rank(term: Term, variable: Expr, outer: Axis, inner: Axis) -> tuple[Array, Array] | None:
+    """Return Chebyshev series a_r, b_r with kernel = Σ a_r(t) b_r(s) to rounding, if it is smooth enough."""
+    for size in (17, 33, 65, 129, 257):
+        t, s = ((a + b + (b - a) * chebyshev_points(size)) / 2 for a, b in (outer.ends, inner.ends))
+        samples = evaluate(term.kernel, {variable: t[:, None], term.variable: s})
+        lower, upper = (evaluate(limit, {variable: t[:, None]}) for limit in (term.lower, term.upper))
+        used = np.abs(samples)[np.broadcast_to((s - lower) * (upper - s) >= 0, samples.shape)]
+        # Rounding is relative to the whole square, so the kernel must not be far larger where it is not used.
+        if not np.isfinite(samples).all() or np.abs(samples).max() > 1e3 * used.max(initial=0):
+            return None
+        series = to_coefficients(to_coefficients(samples).T).T
+        tail = max(np.abs(series[-4:]).max(), np.abs(series[:, -4:]).max())
+        if size > 17 and tail <= 2e-16 * np.abs(samples).max() * np.sqrt(size) and series.any():
+            left, sizes, right = np.linalg.svd(series)
+            rank = int((sizes > 4e-16 * sizes[0]).sum())
+            return left[:, :rank] * sizes[:rank], right[:rank].T
+    return None
+
+
+def _dense(source: NodalGrid, term: Term, place: Place, scale: Any, integrand: Code) -> Code | None:
+    """Apply a kernel by its values at pairs of nodes, if they are finite."""
+    ((variable, points),) = place.points.items()
+    limits.require(points.size * source.nodes.size, limits.DENSE_ENTRIES, _DENSE)
+    kernel = evaluate(term.kernel, {variable: points[:, None], term.variable: source.nodes})
+    if source.space.axis.discrete:
+        lower, upper = (limit[..., None] for limit in _limits(term, place, source.space.axis))
+        kernel = np.where((source.nodes >= lower) & (source.nodes <= upper), kernel, 0)
+    if not np.isfinite(kernel).all():
+        return None
+    return combine((np.asarray(scale)[..., None] * kernel * source.scale).dot, integrand)
+
+
+def _product_rule(source: NodalGrid, term: Term, place: Place, scale: Any, integrand: Code) -> Code:
+    """Apply a singular kernel by a matrix: each row integrates it against the grid's own interpolant."""
+    ((variable, targets),) = place.points.items()
+    limits.require(targets.size * source.nodes.size, limits.DENSE_ENTRIES // 16, _DENSE)
+    points, weights = _own_rules(source, term, place)
+    kernel = evaluate(term.kernel, {variable: targets[:, None], term.variable: points})
+    weights = np.where((weights == 0) | np.isinf(kernel), 0, kernel * weights)
+    rows = [source.functional(*row) for row in zip(*np.broadcast_arrays(points, weights), strict=True)]
+    return combine((np.asarray(scale)[..., None] * np.array(rows) * source.unscale).dot, integrand)
+
+
+def _own_rules(source: NodalGrid, term: Term, place: Place) -> tuple[Array, Array]:
+    """Return nodes and weights between the limits of each point, along a new last axis."""
+    lower, upper = (limit[..., None] for limit in _limits(term, place, source.space.axis))
+    unit, weights = end_clustered_rule(min(2 * source.nodes.size + 16, 1024))
+    return lower + (upper - lower) * unit, (upper - lower) * weights
+
+
+def _point_by_point(compiler: Compiler, term: Term, place: Place) -> Code:
+    """Take the integral for each point by a rule of its own, with x interpolated."""
+    source, axis = compiler.source, compiler.source.space.axis
+    lower, upper = (limit[..., None] for limit in _limits(term, place, axis))
+    if axis.discrete:
+        points, weights = source.nodes, 1.0 * ((source.nodes >= lower) & (source.nodes <= upper))
+    elif term.kernel.has(Unknown) and (term.lower, term.upper) == (axis.lower, axis.upper):
+        points, weights = source.nodes, source.scale**2
+    else:
+        points, weights = _own_rules(source, term, place)
+    outer = {variable: values[..., None] for variable, values in place.points.items()}
+    limits.require(np.broadcast(points, *outer.values()).size, limits.DENSE_ENTRIES // 4, _DENSE)
+    body = compiler.values(sp.Mul(term.kernel, term.inner), Place({**outer, term.variable: points}))
+    return combine(lambda values: np.where(weights == 0, 0, values * weights).sum(axis=-1), body)

@@ -1,0 +1,118 @@
+"""Finding the kinks and jumps that `max`, `abs` and box projections make during a run."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.polynomial import legendre
+
+from hilbert.formula.nodes import Binder, Expr, Unknown, substitute
+from hilbert.formula.survey import switches
+from hilbert.space import Grid, Space
+from hilbert.spaces.compiler import compile_formula
+from hilbert.spaces.interval_grids import PanelGrid
+from hilbert.spaces.rules import Panels
+from hilbert.vectors import Array, Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Automatic(Panels):
+    """Panels that were chosen for one problem. Their grids note the arguments of operators that can make kinks."""
+
+    memory: int = 1
+    grids: list["WatchedGrid"] = field(default_factory=list, repr=False)
+    name = "automatic"
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    def __post_init__(self) -> None:
+        """The ladder has checked the values."""
+
+    def grid(self, space: Space) -> Grid:
+        for grid in self.grids:
+            if grid.space == space:
+                return grid
+        self.grids.append(WatchedGrid(space, self))
+        return self.grids[-1]
+
+    def __str__(self) -> str:
+        return "automatic panels"
+
+
+class WatchedGrid(PanelGrid):
+    def __init__(self, space: Space, on: Automatic) -> None:
+        super().__init__(space, on, on.edges(space), on.nodes)
+        self.memory = on.memory
+        self._notes: list[tuple[tuple[Expr, ...], list[Vector], deque[Vector]]] = []
+
+    def watch(self, expr: Expr, compiled: Callable[[Vector], Any]) -> Callable[[Vector], Any]:
+        found = _moving_switches(expr, self.space.axis.variable)
+        if not found:
+            return compiled
+        early: list[Vector] = []
+        recent: deque[Vector] = deque(maxlen=self.memory)
+        self._notes.append((found, early, recent))
+        calls = 0
+
+        def watched(argument: Vector) -> Any:
+            nonlocal calls
+            calls += 1
+            if not calls & (calls - 1):
+                early.append(argument)
+            recent.append(argument)
+            return compiled(argument)
+
+        return watched
+
+    def freeze(self) -> None:
+        """Keep the notes as they are now, whatever is computed next."""
+        self._notes = [(found, list(early), recent.copy()) for found, early, recent in self._notes]
+
+    def kinks(self, recent: bool) -> list[float]:
+        """Return where a switch changed sign: for the recent arguments, or for a sample of the whole run."""
+        with np.errstate(all="ignore"):
+            rows = [
+                switch(argument)
+                for found, early, late in self._notes
+                for switch in (compile_formula(expr, self, self) for expr in found)
+                for argument in (reversed(late) if recent else [*early, *late])
+            ]
+            return self._zeros(np.array(rows)) if rows else []
+
+    def _zeros(self, vectors: Array) -> list[float]:
+        series = vectors.reshape(len(vectors), -1, self.order) @ self.rule.modes
+        series = np.nan_to_num(series * np.sqrt((np.arange(self.order) + 0.5) / self.halves))
+        unit = np.concatenate([[-1], self.rule.nodes, [1]])
+        values = (series @ legendre.legvander(unit, self.order - 1).T).reshape(len(vectors), -1)
+        row, column = np.nonzero(np.abs(values) > 1e-12 * np.abs(values).max(axis=1, keepdims=True))
+        signs = np.sign(values[row, column])
+        flips = np.flatnonzero((np.diff(signs) != 0) & (np.diff(row) == 0) & (np.diff(column) <= 3))
+        (panel, start), (next_panel, end) = (
+            divmod(column[flips], len(unit)),
+            divmod(column[flips + 1], len(unit)),
+        )
+        left, right, local = unit[start], unit[end], series[row[flips], panel].T
+        for _ in range(50 if flips.size else 0):
+            middle = (left + right) / 2
+            before = np.sign(legendre.legval(middle, local, tensor=False)) == signs[flips]
+            left, right = np.where(before, middle, left), np.where(before, right, middle)
+        inside = self.edges[panel] + self.halves[panel, 0] * (left + 1)
+        return [float(place) for place in np.where(panel == next_panel, inside, self.edges[next_panel])]
+
+
+@lru_cache(maxsize=1024)
+def _moving_switches(expr: Expr, variable: Expr) -> tuple[Expr, ...]:
+    """Return the functions of x whose zeros are kinks of `expr` or of an integrand in it."""
+    found = []
+    for switch in switches(expr):
+        if switch.has(Unknown) and len(switch.free_symbols) == 1:
+            (free,) = switch.free_symbols
+            if not free.is_integer:
+                found.append(substitute(switch, free, variable))
+    for part in expr.opened()[:1] if isinstance(expr, Binder) else expr.args:
+        if isinstance(part, sp.Basic) and part.has(Unknown):
+            found += _moving_switches(part, variable)
+    return tuple(dict.fromkeys(found))

@@ -1,0 +1,172 @@
+"""Products of spaces."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from hilbert import limits
+from hilbert.element import Element
+from hilbert.errors import InputError, located
+from hilbert.formula.nodes import Expr
+from hilbert.formula.scope import Axis
+from hilbert.space import Discretization, Grid, Space
+from hilbert.spaces.standard import StandardSpace
+from hilbert.vectors import Array, Vector, inner, norm
+
+
+@dataclass(frozen=True, init=False)
+class Product(StandardSpace):
+    """The product of two or more spaces. An element is a tuple or a list, with an entry for each factor."""
+
+    factors: tuple[Space, ...]
+
+    def __init__(self, *factors: Space) -> None:
+        if len(factors) < 2 or not all(isinstance(factor, Space) for factor in factors):
+            raise InputError("a product needs two or more spaces")
+        limits.require(len(factors), limits.FACTORS, "factors")
+        object.__setattr__(self, "factors", factors)
+
+    @property
+    def axis(self) -> Axis:
+        raise InputError(f"{self} is a product: give a list, with one entry for each factor")
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        return tuple(axis for factor in self.factors for axis in factor.axes)
+
+    @property
+    def is_power(self) -> bool:
+        """Whether all factors are one and the same space, itself no product."""
+        return len(set(self.factors)) == 1 and len(self.axes) == len(self.factors)
+
+    def grid(self, on: Discretization) -> ProductGrid:
+        grid = super().grid(on)
+        assert isinstance(grid, ProductGrid)
+        return grid
+
+    def entries(self, value: Any) -> Sequence[Any]:
+        """Return what `value` gives for each factor: its entries if it is a list, or else itself each time."""
+        if not isinstance(value, list | tuple):
+            return [value] * len(self.factors)
+        if len(value) != len(self.factors):
+            raise InputError(f"{self} has {len(self.factors)} factors, but this list has {len(value)} entries")
+        return value
+
+    def latex(self) -> str:
+        if self.is_power and len(self.factors) > 2:
+            return f"({self.factors[0].latex()})^{{{len(self.factors)}}}"
+        return r" \times ".join(factor.latex() for factor in self.factors)
+
+    def __str__(self) -> str:
+        if self.is_power and len(self.factors) > 2:
+            return f"({self.factors[0]})^{len(self.factors)}"
+        return " × ".join(f"({factor})" if isinstance(factor, Product) else str(factor) for factor in self.factors)
+
+    def _make_grid(self, on: Discretization) -> Grid:
+        return ProductGrid(self, on, [factor.grid(on) for factor in self.factors])
+
+    def _read(self, value: Any) -> tuple[Any, ...]:
+        parts = []
+        for index, (factor, entry) in enumerate(zip(self.factors, self.entries(value), strict=True)):
+            with located(index):
+                parts.append(factor.point(entry).expr)
+        return tuple(parts)
+
+
+class Components(tuple[Vector, ...]):
+    """A vector of a product whose factors are not all arrays."""
+
+    __array_ufunc__ = None
+
+    def __add__(self, other: Any) -> Components:
+        return Components(mine + theirs for mine, theirs in zip(self, other, strict=True))
+
+    def __sub__(self, other: Components) -> Components:
+        return Components(mine - theirs for mine, theirs in zip(self, other, strict=True))
+
+    def __mul__(self, factor: Any) -> Components:
+        return Components(factor * part for part in self)
+
+    def __rmul__(self, factor: Any) -> Components:
+        return self.__mul__(factor)
+
+    def __truediv__(self, divisor: Any) -> Components:
+        return Components(part / divisor for part in self)
+
+    def __neg__(self) -> Components:
+        return self * -1
+
+    def inner(self, other: Components) -> float:
+        return sum(inner(mine, theirs) for mine, theirs in zip(self, other, strict=True))
+
+    def norm(self) -> Any:
+        lengths = [norm(part) for part in self]
+        if all(isinstance(length, float) for length in lengths):
+            return norm(np.array(lengths))
+        import sympy as sp
+
+        return sp.sqrt(self.inner(self))
+
+
+class ProductGrid(Grid):
+    """The factors' vectors, end to end in one array where they are arrays."""
+
+    def __init__(self, space: Space, on: Discretization, factors: list[Grid]) -> None:
+        super().__init__(space, on)
+        self.factors = factors
+        zeros = [factor.sample(factor.space.point(0).expr) for factor in factors]
+        self.join: Callable[[Sequence[Vector]], Vector] = Components
+        self.split: Callable[[Vector], Sequence[Vector]] = tuple
+        if all(type(zero) is np.ndarray for zero in zeros):
+            cuts = [slice(*ends) for ends in pairwise(accumulate((zero.size for zero in zeros), initial=0))]
+            self.join, self.split = np.concatenate, lambda vector: [vector[cut] for cut in cuts]
+
+    def sample(self, expr: Any) -> Vector:
+        return self.join([factor.sample(part) for factor, part in zip(self.factors, expr, strict=True)])
+
+    def values(self, vector: Vector, points: Array) -> Array:
+        return np.array([part(points) for part in self.parts(vector)])
+
+    def compile(self, expr: Expr, target: Grid | None) -> Callable[[Vector], Any]:
+        """Compile a formula in x1, x2, …, on a product of equal factors."""
+        compiled, split = self.factors[0].compile(expr, target), self.split
+        return lambda vector: compiled(split(vector))
+
+    def size(self, vector: Vector) -> int:
+        return sum(part.nodes for part in self.parts(vector))
+
+    def formula(self, vector: Vector) -> Any:
+        return tuple(part.grid.formula(part.vector) for part in self.parts(vector))
+
+    def move(self, vector: Vector, target: Grid) -> Vector:
+        if target is self:
+            return vector
+        assert isinstance(target, ProductGrid)
+        pairs = zip(self.parts(vector), target.factors, strict=True)
+        return target.join([part.grid.move(part.vector, factor) for part, factor in pairs])
+
+    def meeting(self, other: Grid) -> Grid | None:
+        if other is self or not isinstance(other, ProductGrid):
+            return super().meeting(other)
+        pairs = zip(self.factors, other.factors, strict=True)
+        grids = [mine.meeting(theirs) or theirs.meeting(mine) or mine for mine, theirs in pairs]
+        if grids == self.factors or grids == other.factors:
+            return self if grids == self.factors else other
+        finest = next((grid for grid in grids if not grid.space.axes[0].discrete), grids[0])
+        return ProductGrid(self.space, finest.on, grids)
+
+    def roughness(self, vector: Vector) -> float:
+        length = float(norm(vector))
+        rough = [part.grid.roughness(part.vector) * float(part.norm()) for part in self.parts(vector)]
+        return norm(np.array(rough)) / length if length else 0.0
+
+    def parts(self, vector: Vector) -> list[Element]:
+        return [Element(factor, part) for factor, part in zip(self.factors, self.split(vector), strict=True)]
+
+    def number(self, expr: Expr) -> Any:
+        return self.factors[0].number(expr)

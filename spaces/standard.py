@@ -1,0 +1,144 @@
+"""The spaces L²[a, b], ℓ² and ℝⁿ."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hilbert import limits
+from hilbert.errors import InputError, located
+from hilbert.formula.nodes import Entries, K, T, given
+from hilbert.formula.numeric import look_up
+from hilbert.formula.parse import constant
+from hilbert.formula.printing import as_latex, as_text
+from hilbert.formula.scope import Axis
+from hilbert.part import Feature
+from hilbert.resolution import Ladder
+from hilbert.space import Discretization, Grid, Space
+from hilbert.spaces.coordinates import Coordinates, Truncation
+from hilbert.spaces.ladders import choose_ladder
+
+_LONGEST_FORMULA_LIST = 256
+
+
+class StandardSpace(Space):
+    """What the built-in spaces share: their ladders, and a memory of recent grids."""
+
+    def grid(self, on: Discretization) -> Grid:
+        return _remembered_grid(self, on)
+
+    def ladder(self, features: Iterable[Feature]) -> Ladder:
+        return choose_ladder([*((axis, sp.S.Zero) for axis in self.axes), *features])
+
+    def _make_grid(self, on: Discretization) -> Grid:
+        return on.grid(self)
+
+
+@lru_cache(maxsize=48)
+def _remembered_grid(space: StandardSpace, on: Discretization) -> Grid:
+    return space._make_grid(on)
+
+
+@dataclass(frozen=True)
+class L2(StandardSpace):
+    """Square-integrable functions of t on [a, b]. The ends may be formulas, as in `L2(0, "2pi")`."""
+
+    a: Any = 0
+    b: Any = 1
+
+    def __post_init__(self) -> None:
+        for end in ("a", "b"):
+            object.__setattr__(self, end, constant(getattr(self, end), "an end of the interval"))
+        a, b = self.axis.ends
+        if not a < b:
+            raise InputError(f"the interval [{a:g}, {b:g}] is empty: its left end must be below its right end")
+        if not 1e-9 * max(abs(a), abs(b)) < b - a < 1e100 or b - a < 1e-100:
+            raise InputError(f"the interval [{a:g}, {b:g}] is too short or too long to compute on: rescale t")
+
+    @cached_property
+    def axis(self) -> Axis:
+        return Axis(T, self.a, self.b)
+
+    def accept(self, on: Discretization) -> None:
+        super().accept(on)
+        if isinstance(on, Truncation | Coordinates):
+            raise InputError(f"'{on.name}' is for sequences. On {self} use chebyshev or gauss, for example")
+
+    def latex(self) -> str:
+        return f"L^2[{as_latex(self.a)}, {as_latex(self.b)}]"
+
+    def __str__(self) -> str:
+        return f"L²[{as_text(self.a)}, {as_text(self.b)}]"
+
+
+class _SequenceSpace(StandardSpace):
+    def _read(self, value: Any) -> Any:
+        if not isinstance(value, list | tuple | np.ndarray):
+            return super()._read(value)
+        if self.axis.upper is not sp.oo and len(value) != self.axis.upper + 1:
+            raise InputError(f"an element of {self} has {self.axis.upper + 1} entries, not {len(value)}")
+        if len(value) > _LONGEST_FORMULA_LIST and not any(isinstance(entry, str) for entry in value):
+            table = np.array(value, dtype=float)
+            if table.ndim != 1 or not np.isfinite(table).all():
+                raise InputError("the entries of a list must be finite numbers")
+            return given(lambda index: look_up(table, index), [len(table)], "list")(K)
+        entries = []
+        for index, entry in enumerate(value):
+            with located(index):
+                entries.append(constant(entry, "an entry of a list"))
+        return Entries(K, *entries) if entries else sp.S.Zero
+
+
+@dataclass(frozen=True)
+class Sequences(_SequenceSpace):
+    """ℓ², the square-summable sequences, indexed by k = 0, 1, …. A list stands for its entries, then zeros."""
+
+    @cached_property
+    def axis(self) -> Axis:
+        return Axis(K, sp.S.Zero, sp.oo)
+
+    def accept(self, on: Discretization) -> None:
+        super().accept(on)
+        if on.name not in ("truncation", "exact"):
+            raise InputError(f"'{on.name}' is for functions. On ℓ² use truncation")
+
+    def _make_grid(self, on: Discretization) -> Grid:
+        # Beside an L² factor, as many coordinates are kept as that has nodes.
+        if on.name == "adaptive":
+            raise InputError("'adaptive' is for functions, and cannot hold a factor ℓ²")
+        return (on if on.name in ("truncation", "exact") else Truncation(getattr(on, "total", 64))).grid(self)
+
+    def latex(self) -> str:
+        return r"\ell^2"
+
+    def __str__(self) -> str:
+        return "ℓ²"
+
+
+@dataclass(frozen=True)
+class Euclidean(_SequenceSpace):
+    """ℝⁿ, with coordinates k = 0, …, n − 1. Every discretization but `Exact` holds it whole."""
+
+    dimension: int
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.dimension, Integral) or self.dimension < 1:
+            raise InputError(f"the dimension must be a whole number from 1 up, not {self.dimension!r}")
+        limits.require(self.dimension, limits.NODES, "coordinates")
+
+    @cached_property
+    def axis(self) -> Axis:
+        return Axis(K, sp.S.Zero, sp.Integer(self.dimension - 1))
+
+    def _make_grid(self, on: Discretization) -> Grid:
+        return on.grid(self) if on.name == "exact" else Coordinates.grid_of(self, on)
+
+    def latex(self) -> str:
+        return rf"\mathbb{{R}}^{{{self.dimension}}}"
+
+    def __str__(self) -> str:
+        return "ℝ" + str(self.dimension).translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
