@@ -1,0 +1,234 @@
+"""Making operators, sets and functionals from the ways in which users state them, in Python or in a study."""
+
+from collections.abc import Callable, Mapping
+from functools import reduce
+from operator import add, matmul
+from typing import Any, TypeVar
+
+import numpy as np
+import sympy as sp
+
+from hilbert.errors import InputError, SpaceMismatchError, located, suggest
+from hilbert.operator import Operator
+from hilbert.operators.constraints import read_set
+from hilbert.operators.functionals import (
+    CallableFunctional,
+    FormulaFunctional,
+    Functional,
+    Indicator,
+    SquaredDistance,
+    normal_cone,
+)
+from hilbert.operators.maps import (
+    CallableOperator,
+    Constant,
+    Factor,
+    FormulaOperator,
+    Matrix,
+    Readings,
+    Stack,
+)
+from hilbert.operators.resolvents import Monotone
+from hilbert.operators.sets import ConvexSet, Intersection, ProductSet, ProjectorSet, WholeSpace
+from hilbert.operators.setvalued import ByResolvent
+from hilbert.operators.subdifferentials import filled_in
+from hilbert.space import Space
+from hilbert.spaces import Euclidean, Product
+
+T = TypeVar("T")
+Function = Callable[[Any], Any]
+
+
+def operator(
+    space: Space,
+    definition: Any,
+    range: Space | None = None,
+    *,
+    linear: bool = False,
+    adjoint: Function | None = None,
+) -> Operator:
+    """Return an operator from `space` to `range`, which by default is `space` too.
+
+    `definition` is a formula such as "max(0, x(t))"; a matrix; a list of formulas, one for each coordinate or
+    factor of the range; a table such as {"projection": "norm(x) <= 1"}; or a Python function. That takes an
+    element (in ℝⁿ an array), and returns one, or a function of t. Say if it is `linear`, or give its `adjoint`.
+    """
+    range = range or space
+    if isinstance(definition, Operator):
+        SpaceMismatchError.unless_same("the argument of this operator", space, definition.domain)
+        SpaceMismatchError.unless_same("the value of this operator", range, definition.range)
+        return definition
+    if isinstance(definition, Mapping):
+        return _operator_table(space, definition, range)
+    if _is_function(definition):
+        return CallableOperator(space, definition, range, linear, adjoint)
+    listed = isinstance(definition, list | tuple | np.ndarray)
+    rows = listed and len(definition) and all(isinstance(row, list | tuple | np.ndarray) for row in definition)
+    if rows and not (isinstance(range, Product) and any(isinstance(entry, str) for entry in definition[0])):
+        return Matrix(definition, space, range)
+    if isinstance(range, Product):
+        return _into_product(space, definition, range)
+    if listed and isinstance(range, Euclidean):
+        return Readings(space, definition, range)
+    return FormulaOperator.read(space, definition, range)
+
+
+def convex_set(space: Space, definition: Any) -> ConvexSet:
+    """Return a set from a formula such as "norm(x) <= 1", or from a list of them, which is an intersection.
+
+    "all" is the whole space, {"product": [...]} has a set for each factor, and a Python function is a projection.
+    """
+    if isinstance(definition, ConvexSet):
+        SpaceMismatchError.unless_same("this set", space, definition.space)
+        return definition
+    if isinstance(definition, str) and definition.strip().lower() == "all":
+        return WholeSpace(space)
+    if isinstance(definition, list | tuple):
+        sets = each(definition, lambda entry: convex_set(space, entry))
+        return sets[0] if len(sets) == 1 else Intersection(*sets)
+    if _is_function(definition):
+        return ProjectorSet(operator(space, definition))
+    if isinstance(definition, Mapping):
+        key = _form(definition, {"product": ()})
+        with located(key):
+            if not isinstance(space, Product):
+                raise InputError(f"{space} is not a product")
+            pairs = list(zip(space.factors, space.entries(definition[key]), strict=True))
+            return ProductSet(*each(pairs, lambda pair: convex_set(*pair)))
+    if isinstance(space, Product):
+        raise InputError(f'in {space}, give a set for each factor, as in {{ product = ["norm(x) <= 1", "all"] }}')
+    return read_set(space, definition)
+
+
+def functional(
+    space: Space, definition: Any, *, gradient: Any = None, prox: Callable[[Any, float], Any] | None = None
+) -> Functional:
+    """Return a functional from a formula, a list of terms, or a table such as {"indicator": "x(t) >= 0"}.
+
+    A Python function needs its `gradient`, or its `prox(x, step)`: no finite differences are taken.
+    """
+    if isinstance(definition, Functional):
+        SpaceMismatchError.unless_same("this functional", space, definition.space)
+        return definition
+    if isinstance(definition, list | tuple):
+        return reduce(add, each(definition, lambda entry: functional(space, entry)))
+    if isinstance(definition, Mapping):
+        key = _form(definition, {"indicator": (), "squared-distance": ()})
+        with located(key):
+            return (Indicator if key == "indicator" else SquaredDistance)(convex_set(space, definition[key]))
+    if not _is_function(definition):
+        return FormulaFunctional(space, definition)
+    if gradient is not None:
+        return CallableFunctional(definition, Monotone(space, operator(space, gradient)))
+    if prox is None:
+        raise InputError(
+            "a Python function gives no gradient: make it with functional(space, f, gradient=...) or prox=..."
+        )
+    return CallableFunctional(definition, monotone(space, resolvent=prox))
+
+
+def monotone(space: Space, definition: Any = 0, *, resolvent: Callable[[Any, float], Any] | None = None) -> Monotone:
+    """Return a monotone operator, to be used through its resolvent.
+
+    `definition` is an operator (jumps, as of sign(x(t)), are filled in); {"normal-cone": set};
+    {"subdifferential": functional}; or {"sum": [...]} of those. Or give only the `resolvent(x, step)`.
+    """
+    if resolvent is not None:
+        return Monotone(space, None, (ByResolvent(space, resolvent),))
+    if isinstance(definition, ConvexSet):
+        definition = normal_cone(definition)
+    if isinstance(definition, Functional):
+        definition = definition.subdifferential
+    if isinstance(definition, Monotone):
+        SpaceMismatchError.unless_same("this operator", space, definition.space)
+        return definition
+    if isinstance(definition, Mapping):
+        key = _form(definition, {"normal-cone": (), "subdifferential": (), **_OPERATOR_FORMS})
+        with located(key):
+            if key == "normal-cone":
+                return normal_cone(convex_set(space, definition[key]))
+            if key == "subdifferential":
+                return functional(space, definition[key]).subdifferential
+            if key == "sum":
+                return reduce(add, each(definition[key], lambda entry: monotone(space, entry)))
+    single = operator(space, definition)
+    if isinstance(single, FormulaOperator) and single.expr is not None:
+        return filled_in(space, single.expr)
+    return Monotone(space, single)
+
+
+def each(entries: Any, make: Callable[[Any], T]) -> list[T]:
+    """Make something of each entry of a list, and name the entry in any error."""
+    if not isinstance(entries, list | tuple) or not entries:
+        raise InputError("a list with at least one entry is needed here")
+    made = []
+    for index, entry in enumerate(entries):
+        with located(index):
+            made.append(make(entry))
+    return made
+
+
+_OPERATOR_FORMS = {
+    "matrix": ("offset",),
+    "projection": (),
+    "resolvent": ("step",),
+    "prox": ("step",),
+    "gradient": (),
+    "adjoint": (),
+    "compose": (),
+    "sum": (),
+}
+
+
+def _operator_table(space: Space, table: Mapping[str, Any], range: Space) -> Operator:
+    key = _form(table, _OPERATOR_FORMS)
+    value, step = table[key], table.get("step", 1)
+    makers: dict[str, Callable[[], Operator]] = {
+        "matrix": lambda: Matrix(each(value, lambda row: row), space, range),
+        "projection": lambda: convex_set(space, value).project,
+        "resolvent": lambda: monotone(space, value).resolvent(step),
+        "prox": lambda: functional(space, value).prox(step),
+        "gradient": lambda: functional(space, value).gradient,
+        "adjoint": lambda: operator(range, value, space).adjoint,
+        "compose": lambda: reduce(matmul, each(value, lambda entry: operator(space, entry))),
+        "sum": lambda: reduce(add, each(value, lambda entry: operator(space, entry, range))),
+    }
+    with located(key):
+        made = operator(space, makers[key](), range)
+    with located("offset"):
+        return made + Constant(space, table["offset"], range) if "offset" in table else made
+
+
+def _into_product(space: Space, definition: Any, range: Product) -> Operator:
+    """One formula acts on each factor by itself. In a list, x1, x2, … couple the factors if they are all alike."""
+
+    def component(index: int, entry: Any) -> Operator:
+        target = range.factors[index]
+        coupled = (
+            isinstance(entry, str)
+            and isinstance(space, Product)
+            and space.is_power
+            and any(f"x{digit}" in entry for digit in "123456789")
+        )
+        if coupled or not isinstance(space, Product) or len(space.factors) != len(range.factors):
+            return operator(space, entry, target)
+        return operator(space.factors[index], entry, target) @ Factor(space, index)
+
+    return Stack(range, each(list(enumerate(range.entries(definition))), lambda pair: component(*pair)))
+
+
+def _form(table: Mapping[str, Any], forms: Mapping[str, tuple[str, ...]]) -> str:
+    """Return the key that says what a table describes, and refuse keys that do not go with it."""
+    head = next((key for key in table if key in forms), None)
+    allowed = list(forms) if head is None else [head, *forms[head]]
+    for key in table:
+        if key not in allowed:
+            with located(str(key)):
+                raise InputError(f"unknown key '{key}'. {suggest(str(key), allowed)}")
+    if head is None:
+        raise InputError(f"this table needs one of the keys {', '.join(forms)}")
+    return head
+
+
+def _is_function(definition: Any) -> bool:
+    return callable(definition) and not isinstance(definition, sp.Basic)

@@ -1,0 +1,226 @@
+"""Convex functionals, with their gradients and proximal maps, and bifunctions."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any
+
+import sympy as sp
+
+from hilbert.errors import InputError, SpaceMismatchError
+from hilbert.formula import calculus
+from hilbert.formula.nodes import Expr, X, Y, rewrite, unknown
+from hilbert.formula.printing import as_latex
+from hilbert.formula.survey import coefficients
+from hilbert.operator import Operator
+from hilbert.operators.maps import FormulaOperator, Stack, argument_of, handed, read_formula
+from hilbert.operators.resolvents import Monotone
+from hilbert.operators.sets import ConvexSet, Remainder, WholeSpace
+from hilbert.operators.setvalued import NormalCone
+from hilbert.operators.subdifferentials import filled_in
+from hilbert.part import Counter, Feature, Part, uncounted
+from hilbert.resolution import TOLERANCE, resolve
+from hilbert.space import Discretization, Space
+from hilbert.spaces import Product
+from hilbert.vectors import Vector, norm
+
+
+class Functional(Part):
+    """A real function on a space. Functionals add. `functional` makes one from a formula.
+
+    A subclass gives `valuer` and `subdifferential`.
+    """
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+
+    @abstractmethod
+    def valuer(self, on: Discretization) -> Callable[[Vector], float]:
+        """Return the functional as a map of the vectors of a discretization."""
+
+    @property
+    @abstractmethod
+    def subdifferential(self) -> Monotone: ...
+
+    @property
+    def gradient(self) -> Operator:
+        """The gradient: the element that represents the derivative in the space's inner product."""
+        return self.subdifferential.single_valued("the gradient of this functional")
+
+    def prox(self, step: Any = 1) -> Operator:
+        """Return the proximal map of `step` times this functional."""
+        return self.subdifferential.resolvent(step)
+
+    def __call__(self, x: Any) -> float:
+        point = self.space.point(x)
+
+        def value(on: Discretization) -> float:
+            return self.valuer(on)(point.bind(on))
+
+        if point.origin is not None and point.origin.on.name != "automatic":
+            return value(point.origin.on)
+        return resolve(value, self.space.ladder([*point.features(), *self.features()]), TOLERANCE / 1000)[0]
+
+    def __add__(self, other: Functional) -> Functional:
+        return FunctionalSum(self, other)
+
+    def bind(self, on: Discretization, name: str = "", count: Counter = uncounted) -> Any:
+        """The stand-in has `value(x)`, `prox(x, step)` and, if the functional is smooth, `gradient(x)`."""
+        bound = SimpleNamespace(value=self.valuer(on), prox=count(f"prox_{name}", _lazily(self.subdifferential, on)))
+        if not self.subdifferential.backward:
+            bound.gradient = count(f"∇{name}", self.gradient.act(on))
+        return bound
+
+    def __repr__(self) -> str:
+        return f"<functional on {self.space}>"
+
+
+class FormulaFunctional(Functional):
+    def __init__(self, space: Space, definition: Any) -> None:
+        super().__init__(space)
+        self.formula = read_formula(definition, "a functional", space, None)
+
+    def valuer(self, on: Discretization) -> Callable[[Vector], float]:
+        return self.space.grid(on).compile(self.formula.expr, None)
+
+    @cached_property
+    def subdifferential(self) -> Monotone:
+        axis, names = argument_of(self.space)
+        with self.formula.blamed():
+            slopes = [calculus.gradient(self.formula.expr, axis, unknown(name)) for name in names]
+        if not isinstance(self.space, Product):
+            return filled_in(self.space, slopes[0])
+        parts = [FormulaOperator(self.space, slope, self.space.factors[0]) for slope in slopes]
+        return Monotone(self.space, Stack(self.space, parts))
+
+    def features(self) -> Iterator[Feature]:
+        yield from coefficients(self.formula.expr, None, argument_of(self.space)[0])
+        yield from self.subdifferential.features()
+
+    def latex(self) -> str:
+        return as_latex(self.formula.expr)
+
+
+class CallableFunctional(Functional):
+    def __init__(self, function: Callable[[Any], float], subdifferential: Monotone) -> None:
+        super().__init__(subdifferential.space)
+        self.function, self.given = function, subdifferential
+
+    def valuer(self, on: Discretization) -> Callable[[Vector], float]:
+        grid = self.space.grid(on)
+        return lambda x: float(self.function(handed(grid, x)))
+
+    @property
+    def subdifferential(self) -> Monotone:
+        return self.given
+
+
+class Indicator(Functional):
+    """0 on a set, to within rounding, and +∞ off it. Its subdifferential is the normal cone."""
+
+    def __init__(self, of: ConvexSet) -> None:
+        super().__init__(of.space)
+        self.of = of
+
+    def valuer(self, on: Discretization) -> Callable[[Vector], float]:
+        project = self.of.projector(on)
+        return lambda x: 0.0 if norm(x - project(x)) <= 1e-10 * norm(x) else math.inf
+
+    @property
+    def subdifferential(self) -> Monotone:
+        return normal_cone(self.of)
+
+    def latex(self) -> str:
+        return rf"\iota_{{{self.of.latex()}}}(x)"
+
+
+class SquaredDistance(Functional):
+    """Half the squared distance from x to a set, or from Ax if a linear operator `A` is given."""
+
+    def __init__(self, to: ConvexSet, A: Operator | None = None) -> None:
+        super().__init__(to.space if A is None else A.domain)
+        self.A = A
+        self.gap = Remainder(to) if A is None else Remainder(to) @ A
+        self.to = to
+
+    def valuer(self, on: Discretization) -> Callable[[Vector], float]:
+        gap = self.gap.act(on)
+        return lambda x: norm(gap(x)) ** 2 / 2
+
+    @cached_property
+    def subdifferential(self) -> Monotone:
+        return Monotone(self.space, self.gap if self.A is None else self.A.adjoint @ self.gap)
+
+    def latex(self) -> str:
+        return rf"\frac{{1}}{{2}}\,d^2\left({'x' if self.A is None else self.A.latex()},\ {self.to.latex()}\right)"
+
+
+class FunctionalSum(Functional):
+    def __init__(self, first: Functional, second: Functional) -> None:
+        SpaceMismatchError.unless_same("the second functional", first.space, second.space)
+        super().__init__(first.space)
+        self.first, self.second = first, second
+
+    def valuer(self, on: Discretization) -> Callable[[Vector], float]:
+        first, second = self.first.valuer(on), self.second.valuer(on)
+        return lambda x: first(x) + second(x)
+
+    @cached_property
+    def subdifferential(self) -> Monotone:
+        return self.first.subdifferential + self.second.subdifferential
+
+    def latex(self) -> str:
+        return f"{self.first.latex()} + {self.second.latex()}"
+
+
+class Bifunction(Part):
+    """A formula F(x, y) that is convex in y and vanishes at y = x, such as inner(t*x, y - x).
+
+    Then x solves the equilibrium problem exactly if 0 ∈ ∂F(x, ·)(x) + N_C(x), and that is how it is used.
+    """
+
+    def __init__(self, space: Space, formula: Any) -> None:
+        self.space = space
+        self.formula = read_formula(formula, "a bifunction", space, None, ("y",))
+        with self.formula.blamed():
+            slope = calculus.gradient(self.formula.expr, space.axis, Y)
+            self.operator = filled_in(space, _on_diagonal(slope))
+            diagonal = FormulaFunctional(space, _on_diagonal(self.formula.expr))
+            probe = sp.cos(3 * space.axis.variable + 1) * sp.exp(-sp.Abs(space.axis.variable) / 8)
+            if abs(value := diagonal(probe)) > 1e-9:
+                raise InputError(f"a bifunction must vanish at y = x, but at one such point this is {value:.3g}")
+
+    def resolvent(self, step: Any = 1, C: ConvexSet | None = None) -> Operator:
+        """Return T_r: the map from x to the z in C with F(z, y) + ⟨y − z, z − x⟩/r ≥ 0 for all y in C."""
+        return (self.operator if C is None else self.operator + normal_cone(C)).resolvent(step)
+
+    def bind(self, on: Discretization, name: str = "", count: Counter = uncounted) -> Any:
+        return self.operator.bind(on, name, count)
+
+    def latex(self) -> str:
+        return as_latex(self.formula.expr)
+
+
+def normal_cone(of: ConvexSet) -> Monotone:
+    """Return the normal cone of a set, as an operator. Its resolvent is the projection."""
+    return Monotone(of.space, None, () if isinstance(of, WholeSpace) else (NormalCone(of),))
+
+
+def _on_diagonal(expr: Expr) -> Expr:
+    return rewrite(expr, lambda node: X(*node.args) if isinstance(node, Y) else node)
+
+
+def _lazily(operator: Monotone, on: Discretization) -> Callable[[Vector, float], Vector]:
+    """Return the resolvent, which is set up only if a method does use it."""
+    made: list[Callable[[Vector, float], Vector]] = []
+
+    def prox(x: Vector, step: float) -> Vector:
+        if not made:
+            made.append(operator.resolver(on))
+        return made[0](x, step)
+
+    return prox

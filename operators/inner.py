@@ -1,0 +1,100 @@
+"""Inner iterations, for what has no closed form. Each stops on an error bound, or raises `InnerSolveError`."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from hilbert.errors import InnerSolveError, ResolutionError
+from hilbert.vectors import Vector, VectorMap, component, inner, norm
+
+Resolver = Callable[[Vector, float], Vector]
+
+ACCURACY = 1e-12
+MOST_STEPS = 20_000
+_PATIENCE = 30
+
+
+def strongly_monotone_zero(
+    G: VectorMap, resolvent: Resolver | None, start: Vector, modulus: float, error: float, what: str
+) -> Vector:
+    """Return the zero of G + B to within `error`, or to rounding. G is strongly monotone with `modulus`.
+
+    B is given by its `resolvent`. A forward–backward step from w to z yields an element v of (G + B)z, and
+    ‖z − z*‖ ≤ ‖v‖/modulus. Steps are Barzilai and Borwein's while they make progress, then Tseng's.
+    """
+    w, Gw, step = start, G(start), 1.0
+    _require_floats(norm(Gw), what)
+    best, waited, careful = math.inf, 0, False
+    for _ in range(MOST_STEPS):
+        z = w - step * Gw if resolvent is None else resolvent(w - step * Gw, step)
+        Gz = G(z)
+        moved, turned = z - w, Gz - Gw
+        size = norm(Gz if resolvent is None else turned - moved / step)
+        if size <= modulus * error + 1e-15 * norm(z) / step:
+            return z
+        if not math.isfinite(size):
+            break
+        best, waited = (size, 0) if size < 0.9 * best else (best, waited + 1)
+        careful = careful or waited > 10 * _PATIENCE
+        if not careful:
+            w, Gw, step = z, Gz, spectral if (spectral := component(moved, turned)) > 0 else step / 2
+        elif step * norm(turned) > 0.8 * norm(moved):
+            step /= 2
+        else:
+            w = z - step * turned
+            Gw, step = G(w), 1.1 * step
+    raise InnerSolveError(f"{what} missed its error bound of {error:.1e}: the best bound was {best / modulus:.1e}")
+
+
+class Dykstra:
+    """The resolvent of a sum, from the resolvents of its terms. Each call starts from the last one's multipliers.
+
+    The bound is on the backward error: the result is exact for terms that are each shifted by at most that much.
+    """
+
+    def __init__(self, resolvers: Sequence[Resolver], what: str) -> None:
+        self.resolvers, self.what = resolvers, what
+        self.multipliers: list[Vector] = []
+        self.last: Vector = None
+
+    def __call__(self, x: Vector, step: float = 1.0) -> Vector:
+        length = norm(x)
+        _require_floats(length, self.what)
+        multipliers = self.multipliers = self.multipliers or [0 * x for _ in self.resolvers]
+        z = x - sum(multipliers[1:], multipliers[0])
+        for _ in range(MOST_STEPS):
+            shift = 0.0
+            for index, resolve in enumerate(self.resolvers):
+                before, moved = z, z + multipliers[index]
+                z = resolve(moved, step)
+                multipliers[index] = moved - z
+                shift += norm(z - before)
+            self.last = z
+            if shift <= 0.1 * ACCURACY * max(length, norm(z)):
+                return z
+            if not math.isfinite(shift):
+                break
+        self.multipliers = []
+        raise InnerSolveError(
+            f"{self.what} missed its error bound: the terms stay {shift:.1e} apart. Do the sets meet?"
+        )
+
+
+def nearest_solution(A: VectorMap, adjoint: VectorMap, x: Vector) -> Vector:
+    """Return the point nearest `x` where the affine map A vanishes, by conjugate gradients on A*A."""
+    offset, residual = A(0 * x), A(x)
+    scale = norm(residual) + norm(offset) + norm(x)
+    direction = gradient = adjoint(residual)
+    for _ in range(MOST_STEPS // 40):
+        if norm(gradient) <= ACCURACY * scale / 100:
+            break
+        image = A(direction) - offset
+        length = inner(gradient, gradient) / inner(image, image)
+        x, residual, before = x - length * direction, residual - length * image, gradient
+        gradient = adjoint(residual)
+        direction = gradient + inner(gradient, gradient) / inner(before, before) * direction
+    return x
+
+
+def _require_floats(number: object, what: str) -> None:
+    if not isinstance(number, float):
+        raise ResolutionError(f"{what} has no closed form")

@@ -1,0 +1,378 @@
+"""Operators that are given by a formula, a matrix or a Python function."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hilbert.element import Element
+from hilbert.errors import InputError, located
+from hilbert.formula import calculus
+from hilbert.formula.membership import require_member, require_real
+from hilbert.formula.nodes import Entries, Expr, K, X
+from hilbert.formula.parse import constant, parse, vectorized
+from hilbert.formula.printing import as_latex
+from hilbert.formula.scope import Axis, Formula, Scope
+from hilbert.formula.survey import coefficients
+from hilbert.operator import Adjoint, Operator
+from hilbert.part import Feature
+from hilbert.space import Discretization, Grid, Space
+from hilbert.spaces import Euclidean, Product
+from hilbert.spaces.nodal import NodalGrid
+from hilbert.vectors import Array, Vector, VectorMap, inner, norm
+
+_TRANSPOSED_UP_TO = 2048
+_DENSE_UP_TO = 256
+_SYMBOLIC_MATRIX_UP_TO = 12
+
+
+def argument_of(space: Space) -> tuple[Axis, tuple[str, ...]]:
+    """Return the axis and the names by which formulas speak of an element of `space`."""
+    if isinstance(space, Product) and space.is_power:
+        return space.axes[0], tuple(f"x{index + 1}" for index in range(len(space.factors)))
+    return space.axis, ("x",)
+
+
+def read_formula(definition: Any, what: str, domain: Space, outer: Axis | None, more: tuple[str, ...] = ()) -> Formula:
+    """Read a formula in x, and refuse it if a function in it is not real."""
+    axis, names = argument_of(domain)
+    formula = parse(definition, Scope(what, outer and outer.variable, axis, (*names, *more)))
+    for on, function in coefficients(formula.expr, outer, axis):
+        require_real(formula, function, on)
+    return formula
+
+
+class FormulaOperator(Operator):
+    """An operator with a formula. `operator` makes one from text."""
+
+    def __init__(self, domain: Space, formula: Formula | Expr, range: Space | None = None) -> None:
+        super().__init__(domain, range)
+        self.formula = formula if isinstance(formula, Formula) else Formula(formula)
+
+    @classmethod
+    def read(cls, domain: Space, definition: Any, range: Space) -> "FormulaOperator":
+        formula = read_formula(definition, "an operator", domain, range.axis)
+        if calculus.is_affine(formula.expr):
+            require_member(Formula(calculus.at_zero(formula.expr), formula.text, formula.spans), range.axis)
+        return cls(domain, formula, range)
+
+    @property
+    def expr(self) -> Expr:
+        return None if isinstance(self.domain, Product) else self.formula.expr
+
+    @property
+    def is_affine(self) -> bool:
+        return calculus.is_affine(self.formula.expr)
+
+    @property
+    def is_linear(self) -> bool:
+        return self.is_affine and calculus.at_zero(self.formula.expr) == 0
+
+    def act(self, on: Discretization) -> VectorMap:
+        with self.formula.blamed():
+            return self.domain.grid(on).compile(self.formula.expr, self.range.grid(on))
+
+    def act_adjoint(self, on: Discretization) -> VectorMap:
+        """Use the adjoint's own formula where that is the adjoint on the grid too, and else the transpose."""
+        source, target = self.domain.grid(on), self.range.grid(on)
+        if self._adjoint_expr is None:
+            return super().act_adjoint(on)
+        if not (isinstance(source, NodalGrid) and isinstance(target, NodalGrid)):
+            return target.compile(self._adjoint_expr, source)
+        large = max(source.nodes.size, target.nodes.size) > _TRANSPOSED_UP_TO
+        try:
+            backward = target.compile(self._adjoint_expr, source)
+        except InputError:
+            return super().act_adjoint(on)
+        if large:
+            return backward
+        x, y = np.cos(np.arange(source.nodes.size) ** 2.0), np.sin(1 + np.arange(target.nodes.size) ** 3.0)
+        image = self.act(on)(x)
+        agree = abs(inner(image, y) - inner(x, backward(y))) <= 1e-13 * norm(image) * norm(y)
+        return backward if agree else super().act_adjoint(on)
+
+    def features(self) -> Iterator[Feature]:
+        yield from super().features()
+        yield from self._coefficients
+
+    def latex(self) -> str:
+        return as_latex(self.formula.expr)
+
+    @cached_property
+    def _coefficients(self) -> list[Feature]:
+        return list(coefficients(self.formula.expr, self.range.axis, argument_of(self.domain)[0]))
+
+    @cached_property
+    def _adjoint_expr(self) -> Expr:
+        return Adjoint(self).expr
+
+
+class Scalar(Operator):
+    """A multiple of the identity, on any space."""
+
+    def __init__(self, space: Space, factor: Any = 1) -> None:
+        super().__init__(space)
+        self.factor = constant(factor)
+
+    @property
+    def expr(self) -> Expr:
+        return None if isinstance(self.domain, Product) else self.factor * X(self.domain.axis.variable)
+
+    @property
+    def is_linear(self) -> bool:
+        return True
+
+    def act(self, on: Discretization) -> VectorMap:
+        factor = self.domain.grid(on).number(self.factor)
+        return (lambda x: x) if self.factor == 1 else lambda x: factor * x
+
+    act_adjoint = act
+
+    def latex(self) -> str:
+        return str(sp.latex(self.factor * sp.Symbol("x")))
+
+
+class Constant(Operator):
+    """The operator that always gives one element."""
+
+    def __init__(self, domain: Space, value: Any, range: Space | None = None) -> None:
+        super().__init__(domain, range)
+        self.value = self.range.point(value)
+
+    @property
+    def expr(self) -> Expr:
+        return None if isinstance(self.domain, Product) or isinstance(self.range, Product) else self.value.expr
+
+    @property
+    def is_affine(self) -> bool:
+        return True
+
+    def act(self, on: Discretization) -> VectorMap:
+        value = self.value.bind(on)
+        return lambda x: value
+
+    def latex(self) -> str:
+        return self.value.latex()
+
+
+class Matrix(Operator):
+    """A matrix between spaces of finite dimension, which by default are ℝⁿ and ℝᵐ."""
+
+    def __init__(self, rows: Any, domain: Space | None = None, range: Space | None = None) -> None:
+        if not isinstance(rows, np.ndarray):
+            if not all(isinstance(row, list | tuple | np.ndarray) and len(row) == len(rows[0]) for row in rows):
+                raise InputError("a matrix is a list of rows of equal length")
+            rows = [
+                [entry if isinstance(entry, float) else constant(entry, "an entry") for entry in row] for row in rows
+            ]
+        self.rows, self.array = rows, np.array(rows, dtype=float)
+        if self.array.ndim != 2 or not self.array.size or not np.isfinite(self.array).all():
+            raise InputError("a matrix is a list of rows of finite numbers")
+        height, width = self.array.shape
+        super().__init__(
+            domain or Euclidean(width), range or (domain if height == width else None) or Euclidean(height)
+        )
+        for space, size in ((self.domain, width), (self.range, height)):
+            if not all(axis.discrete for axis in space.axes) or sum(axis.upper + 1 for axis in space.axes) != size:
+                raise InputError(f"a {height} × {width} matrix does not map {self.domain} to {self.range}")
+
+    @cached_property
+    def expr(self) -> Expr:
+        if max(self.array.shape) > _SYMBOLIC_MATRIX_UP_TO or len(self.domain.axes + self.range.axes) > 2:
+            return None
+        columns = ([constant(entry) for entry in column] for column in zip(*self.rows, strict=True))
+        return sp.Add(*(Entries(K, *column) * X(index) for index, column in enumerate(columns) if any(column)))
+
+    @property
+    def is_linear(self) -> bool:
+        return True
+
+    def act(self, on: Discretization) -> VectorMap:
+        return FormulaOperator(self.domain, self.expr, self.range).act(on) if self._exactly(on) else self.array.dot
+
+    def act_adjoint(self, on: Discretization) -> VectorMap:
+        return (
+            Matrix(list(zip(*self.rows, strict=True)), self.range, self.domain).act(on)
+            if self._exactly(on)
+            else self.array.T.dot
+        )
+
+    def latex(self) -> str:
+        return rf"M_{{{self.array.shape[0]} \times {self.array.shape[1]}}}\,x"
+
+    def __str__(self) -> str:
+        return "a {} × {} matrix".format(*self.array.shape)
+
+    def _exactly(self, on: Discretization) -> bool:
+        if on.name == "exact" and self.expr is None:
+            raise InputError(f"{self} on {self.domain} is too large for 'exact'")
+        return on.name == "exact"
+
+
+class Stack(Operator):
+    """An operator into a product, given by one operator for each factor."""
+
+    def __init__(self, range: Product, parts: Sequence[Operator]) -> None:
+        super().__init__(parts[0].domain, range)
+        self.target, self.parts = range, tuple(parts)
+
+    @property
+    def is_affine(self) -> bool:
+        return all(part.is_affine for part in self.parts)
+
+    @property
+    def is_linear(self) -> bool:
+        return all(part.is_linear for part in self.parts)
+
+    def act(self, on: Discretization) -> VectorMap:
+        maps, join = [part.act(on) for part in self.parts], self.target.grid(on).join
+
+        def stacked(x: Vector) -> Vector:
+            return join([each(x) for each in maps])
+
+        zero = self.domain.point(0).bind(on)
+        if type(zero) is not np.ndarray or zero.size > _DENSE_UP_TO or not self.is_affine or len(maps) < 4:
+            return stacked
+        offset = stacked(zero)
+        matrix: Array = np.array([stacked(unit) - offset for unit in np.eye(zero.size)]).T.copy()
+        return lambda x: matrix.dot(x) + offset
+
+    def act_adjoint(self, on: Discretization) -> VectorMap:
+        maps, split = [part.act_adjoint(on) for part in self.parts], self.target.grid(on).split
+
+        def summed(y: Vector) -> Vector:
+            first, *rest = (each(part) for each, part in zip(maps, split(y), strict=True))
+            return sum(rest, first)
+
+        return summed
+
+    def latex(self) -> str:
+        shown = [part.latex() for part in self.parts[:3]] + [r"\ldots"] * (len(self.parts) > 3)
+        return r"\left(" + r",\ ".join(shown) + r"\right)"
+
+
+class Factor(Operator):
+    """The map from a product to one of its factors."""
+
+    def __init__(self, product: Product, index: int) -> None:
+        super().__init__(product, product.factors[index])
+        self.product, self.index = product, index
+
+    @property
+    def is_linear(self) -> bool:
+        return True
+
+    def act(self, on: Discretization) -> VectorMap:
+        split, index = self.product.grid(on).split, self.index
+        return lambda x: split(x)[index]
+
+    def act_adjoint(self, on: Discretization) -> VectorMap:
+        grid = self.product.grid(on)
+        zeros = list(grid.split(self.product.point(0).bind(on)))
+        return lambda y: grid.join([*zeros[: self.index], y, *zeros[self.index + 1 :]])
+
+    def latex(self) -> str:
+        return f"x_{{{self.index + 1}}}"
+
+
+class Readings(Operator):
+    """An operator into ℝᵐ, given by a formula for each coordinate, such as inner(x, t)."""
+
+    def __init__(self, domain: Space, definitions: Sequence[Any], range: Space) -> None:
+        super().__init__(domain, range)
+        if len(definitions) != range.axis.upper + 1:
+            raise InputError(f"an operator into {range} needs {range.axis.upper + 1} formulas, not {len(definitions)}")
+        exprs = []
+        for index, definition in enumerate(definitions):
+            with located(index):
+                exprs.append(read_formula(definition, "a coordinate", domain, None).expr)
+        self.exprs = tuple(exprs)
+
+    @cached_property
+    def expr(self) -> Expr:
+        units = (Entries(K, *[0] * index, 1) for index in range(len(self.exprs)))
+        whole = sp.Add(*(unit * expr for unit, expr in zip(units, self.exprs, strict=True)))
+        return None if isinstance(self.domain, Product) else whole
+
+    @property
+    def is_affine(self) -> bool:
+        return all(map(calculus.is_affine, self.exprs))
+
+    @property
+    def is_linear(self) -> bool:
+        return self.is_affine and not any(map(calculus.at_zero, self.exprs))
+
+    def act(self, on: Discretization) -> VectorMap:
+        if on.name == "exact":
+            return FormulaOperator(self.domain, self.expr, self.range).act(on)
+        readings = [self.domain.grid(on).compile(expr, None) for expr in self.exprs]
+        return lambda x: np.array([reading(x) for reading in readings])
+
+    def act_adjoint(self, on: Discretization) -> VectorMap:
+        if on.name not in ("exact", "adaptive"):
+            return super().act_adjoint(on)
+        grid, unit = self.domain.grid(on), self.range.grid(on)
+        normals = [grid.sample(calculus.gradient(expr, self.domain.axis)) for expr in self.exprs]
+        units = [unit.sample(Entries(K, *[0] * index, 1)) for index in range(len(normals))]
+
+        def combined(y: Vector) -> Vector:
+            first, *rest = (inner(y, unit) * normal for unit, normal in zip(units, normals, strict=True))
+            return sum(rest, first)
+
+        return combined
+
+    def features(self) -> Iterator[Feature]:
+        yield from super().features()
+        for expr in self.exprs:
+            yield from coefficients(expr, None, argument_of(self.domain)[0])
+
+    def latex(self) -> str:
+        return r"\left(" + r",\ ".join(map(as_latex, self.exprs)) + r"\right)"
+
+
+class CallableOperator(Operator):
+    """An operator given by a Python function. See `operator` for what that takes and returns."""
+
+    def __init__(
+        self,
+        domain: Space,
+        function: Callable[[Any], Any],
+        range: Space,
+        linear: bool,
+        adjoint: Callable[[Any], Any] | None,
+    ) -> None:
+        super().__init__(domain, range)
+        self.function, self.linear, self.backward = function, linear or adjoint is not None, adjoint
+
+    @property
+    def is_linear(self) -> bool:
+        return self.linear
+
+    def act(self, on: Discretization) -> VectorMap:
+        source, target = self.domain.grid(on), self.range.grid(on)
+        return lambda x: returned(self.function(handed(source, x)), target)
+
+    def act_adjoint(self, on: Discretization) -> VectorMap:
+        if self.backward is None:
+            return super().act_adjoint(on)
+        return CallableOperator(self.range, self.backward, self.domain, True, None).act(on)
+
+    def __str__(self) -> str:
+        return f"the Python function {getattr(self.function, '__name__', '')}".strip()
+
+
+def handed(grid: Grid, vector: Vector) -> Any:
+    """Return a vector as a user's function gets it: an array in ℝⁿ, and otherwise an element."""
+    return vector.copy() if isinstance(grid.space, Euclidean) and type(vector) is np.ndarray else Element(grid, vector)
+
+
+def returned(value: Any, grid: Grid) -> Vector:
+    """Return the vector for what a user's function gave back."""
+    if isinstance(grid, NodalGrid) and not isinstance(value, Element):
+        if isinstance(value, np.ndarray) and value.shape == grid.nodes.shape and grid.space.axis.discrete:
+            return value.astype(float)
+        if callable(value) and not isinstance(value, sp.Basic):
+            return grid.scale * vectorized(value, grid.space.axis.discrete)(grid.nodes)
+    return grid.space.point(value).bind(grid.on)

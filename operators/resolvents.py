@@ -1,0 +1,183 @@
+"""Maximal monotone operators, as a single-valued part plus set-valued terms, and their resolvents."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hilbert.errors import InputError, SpaceMismatchError
+from hilbert.formula import calculus
+from hilbert.formula.nodes import Expr, Unknown, X
+from hilbert.formula.parse import constant
+from hilbert.operator import Operator
+from hilbert.operators.inner import ACCURACY, Dykstra, Resolver, strongly_monotone_zero
+from hilbert.operators.maps import FormulaOperator, Scalar
+from hilbert.operators.sets import Box, Remainder
+from hilbert.operators.setvalued import Graph, NormalCone, SetValued
+from hilbert.part import Counter, Feature, Part, uncounted
+from hilbert.space import Discretization, Space
+from hilbert.vectors import Vector, VectorMap, norm
+
+_DENSE_UP_TO = 256
+
+
+class Monotone(Part):
+    """An operator that may be set-valued, and is used through its resolvent. `monotone` makes one.
+
+    `forward` is its single-valued part, or None. Whether it really is monotone is for `check` to say.
+    """
+
+    def __init__(self, space: Space, forward: Operator | None = None, backward: tuple[SetValued, ...] = ()) -> None:
+        self.space, self.forward, self.backward = space, forward, backward
+
+    def resolvent(self, step: Any = 1) -> Operator:
+        """Return the operator (I + step·B)⁻¹."""
+        return Resolvent(self, step)
+
+    def single_valued(self, what: str = "this operator") -> Operator:
+        """Return this as an ordinary operator, or refuse if it is set-valued."""
+        if self.backward:
+            raise InputError(
+                f"{what} is set-valued at some points, but this method evaluates it. "
+                "Use a method that takes its resolvent, such as forward-backward or proximal-point"
+            )
+        return self.forward or Scalar(self.space, 0)
+
+    def parts(self) -> tuple[Monotone, Monotone]:
+        """Return the single-valued part and the set-valued part."""
+        return Monotone(self.space, self.forward), Monotone(self.space, None, self.backward)
+
+    def __add__(self, other: Monotone) -> Monotone:
+        SpaceMismatchError.unless_same("the second operator", self.space, other.space)
+        forward = self.forward + other.forward if self.forward and other.forward else self.forward or other.forward
+        return Monotone(self.space, forward, self.backward + other.backward)
+
+    def bind(self, on: Discretization, name: str = "", count: Counter = uncounted) -> Any:
+        """The stand-in has `resolvent(x, step)`."""
+        return SimpleNamespace(resolvent=count(f"J_{name}", self.resolver(on)))
+
+    def resolver(self, on: Discretization) -> Resolver:
+        """Return the resolvent as a map of a vector and a step, in the best form that is known."""
+        backward = self._backward_resolver(on)
+        if self.forward is None:
+            return backward or (lambda x, step: x)
+        forward, grid = self.forward.act(on), self.space.grid(on)
+        zero = self.space.point(0).bind(on)
+        if self._slope is not None:
+            slope, offset = grid.number(self._slope), forward(zero)
+            finish = backward or (lambda x, step: x)
+            return lambda x, step: finish((x - step * offset) / (1 + step * slope), step / (1 + step * slope))
+        if backward is None and isinstance(self.forward, Remainder):
+            return lambda x, step: x - step / (1 + step) * forward(x)
+        if type(zero) is np.ndarray and backward is None and self.forward.is_affine:
+            if self._pointwise:
+                slopes = forward(zero + 1) - (offset := forward(zero))
+                return lambda x, step: (x - step * offset) / (1 + step * slopes)
+            if zero.size <= _DENSE_UP_TO:
+                return _by_matrix(self.forward.matrix(on), forward(zero))
+        if self._pointwise and on.name != "exact":
+            graphs = [term for term in self.backward if isinstance(term, Graph)]
+            rest = tuple(term for term in self.backward if not isinstance(term, Graph))
+            whole = Graph(self.space, sp.Add(self.forward.expr, *(graph.operator.expr for graph in graphs)))
+            if all(isinstance(term, NormalCone) and term.pointwise for term in rest):
+                return Monotone(self.space, None, (whole, *rest)).resolver(on)
+        return _by_iteration(forward, backward)
+
+    def features(self) -> Iterator[Feature]:
+        yield from ((axis, sp.S.Zero) for axis in self.space.axes)
+        yield from super().features()
+
+    def latex(self) -> str:
+        return " + ".join(part.latex() for part in (self.forward, *self.backward) if part) or "0"
+
+    def __repr__(self) -> str:
+        return f"<monotone operator on {self.space}>"
+
+    @cached_property
+    def _pointwise(self) -> bool:
+        expr = self.forward and self.forward.expr
+        return expr is not None and calculus.is_pointwise(expr, self.space.axis.variable)
+
+    @cached_property
+    def _slope(self) -> Expr:
+        """The number m, if the single-valued part is m·x + b."""
+        if isinstance(self.forward, Scalar):
+            return self.forward.factor
+        if not (self.forward and self._pointwise and calculus.is_affine(self.forward.expr)):
+            return None
+        slope = calculus.multiplier(self.forward.expr, self.space.axis.variable)
+        return slope if slope.is_number else None
+
+    def _backward_resolver(self, on: Discretization) -> Resolver | None:
+        terms = sorted(self.backward, key=lambda term: isinstance(term, NormalCone))
+        resolvers = [term.resolver(on) for term in terms]
+        if len(terms) < 2:
+            return resolvers[0] if terms else None
+        first, last = terms[0], terms[-1]
+        if len(terms) == 2 and first.pointwise and isinstance(last, NormalCone) and isinstance(last.of, Box):
+            return lambda x, step: resolvers[1](resolvers[0](x, step), step)  # in one dimension, clip afterwards
+        return Dykstra(resolvers, "the resolvent of a sum")
+
+
+class Resolvent(Operator):
+    """(I + step·B)⁻¹."""
+
+    def __init__(self, of: Monotone, step: Any) -> None:
+        super().__init__(of.space)
+        self.of, self.step = of, constant(step, "a step")
+        if not self.step > 0:
+            raise InputError(f"the step of a resolvent must be positive, not {float(self.step):g}")
+
+    @cached_property
+    def expr(self) -> Expr:
+        """The closed form, for an operator that is affine at each point, and for a normal cone."""
+        forward, backward = self.of.forward, self.of.backward
+        if forward is None:
+            return backward[0].of.project.expr if len(backward) == 1 and isinstance(backward[0], NormalCone) else None
+        if backward or forward.expr is None or not calculus.is_affine(forward.expr):
+            return None
+        x = X(self.domain.axis.variable)
+        slope = calculus.multiplier(forward.expr, x.args[0])
+        return (
+            None if slope.has(Unknown) else (x - self.step * calculus.at_zero(forward.expr)) / (1 + self.step * slope)
+        )
+
+    def act(self, on: Discretization) -> VectorMap:
+        if on.name == "exact" and self.expr is not None:
+            return FormulaOperator(self.domain, self.expr).act(on)
+        resolve, step = self.of.resolver(on), self.domain.grid(on).number(self.step)
+        return lambda x: resolve(x, step)
+
+    def latex(self) -> str:
+        return rf"\left(I + {sp.latex(self.step)}\,[{self.of.latex()}]\right)^{{-1}} x"
+
+
+def _by_matrix(matrix: Any, offset: Vector) -> Resolver:
+    @lru_cache(maxsize=2)
+    def inverse(step: float) -> Any:
+        try:
+            return np.linalg.inv(np.eye(len(matrix)) + step * matrix)
+        except np.linalg.LinAlgError:
+            return np.full_like(matrix, np.nan)
+
+    return lambda x, step: inverse(step).dot(x - step * offset)
+
+
+def _by_iteration(forward: VectorMap, backward: Resolver | None) -> Resolver:
+    """Solve 0 ∈ z − x + step·(forward + backward)(z). If both are monotone, that has modulus 1."""
+    shift: list[Vector] = []
+
+    def resolve(x: Vector, step: float) -> Vector:
+        scaled = backward and (lambda w, length: backward(w, length * step))
+        start = x + shift.pop() if shift else x
+        error = ACCURACY * max(norm(x), norm(start))
+        z = strongly_monotone_zero(lambda z: z - x + step * forward(z), scaled, start, 1, error, "a resolvent")
+        shift.append(z - x)
+        return z
+
+    return resolve
