@@ -68,6 +68,10 @@ class Ladder(ABC):
         """Tell whether the work on the present level made kinks that no formula shows."""
         return False
 
+    def probe(self) -> Discretization | None:
+        """Return a far finer level, on which to look for what the present one drops unseen."""
+        return None
+
     def cuts(self) -> list[Discretization]:
         """Return levels whose errors fall geometrically, if a singularity or a slow tail cannot be resolved."""
         return []

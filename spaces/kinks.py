@@ -18,12 +18,14 @@ from hilbert.spaces.interval_grids import PanelGrid
 from hilbert.spaces.rules import Panels
 from hilbert.vectors import Array, Vector
 
+# The first and the last so many arguments of an operator are noted, and a thinning sample between.
+_NOTED = 48
+
 
 @dataclass(frozen=True, eq=False)
 class Automatic(Panels):
     """Panels that were chosen for one problem. Their grids note the arguments of operators that can make kinks."""
 
-    memory: int = 1
     grids: list["WatchedGrid"] = field(default_factory=list, repr=False)
     name = "automatic"
     __eq__, __hash__ = object.__eq__, object.__hash__
@@ -45,7 +47,6 @@ class Automatic(Panels):
 class WatchedGrid(PanelGrid):
     def __init__(self, space: Space, on: Automatic) -> None:
         super().__init__(space, on, on.edges(space), on.nodes)
-        self.memory = on.memory
         self._notes: list[tuple[tuple[Expr, ...], list[Vector], deque[Vector]]] = []
 
     def watch(self, expr: Expr, compiled: Callable[[Vector], Any]) -> Callable[[Vector], Any]:
@@ -53,14 +54,14 @@ class WatchedGrid(PanelGrid):
         if not found:
             return compiled
         early: list[Vector] = []
-        recent: deque[Vector] = deque(maxlen=self.memory)
+        recent: deque[Vector] = deque(maxlen=_NOTED)
         self._notes.append((found, early, recent))
         calls = 0
 
         def watched(argument: Vector) -> Any:
             nonlocal calls
             calls += 1
-            if not calls & (calls - 1):
+            if calls <= _NOTED or not calls & (calls - 1):
                 early.append(argument)
             recent.append(argument)
             return compiled(argument)
@@ -72,13 +73,15 @@ class WatchedGrid(PanelGrid):
         self._notes = [(found, list(early), recent.copy()) for found, early, recent in self._notes]
 
     def kinks(self, recent: bool) -> list[float]:
-        """Return where a switch changed sign: for the recent arguments, or for a sample of the whole run."""
+        """Return where a switch changed sign: for the last two arguments, or for a sample of the whole run."""
         with np.errstate(all="ignore"):
             rows = [
                 switch(argument)
                 for found, early, late in self._notes
                 for switch in (compile_formula(expr, self, self) for expr in found)
-                for argument in (reversed(late) if recent else [*early, *late])
+                for argument in (
+                    list(late)[:-3:-1] if recent else {id(each): each for each in [*early, *late]}.values()
+                )
             ]
             return self._zeros(np.array(rows)) if rows else []
 

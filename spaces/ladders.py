@@ -1,7 +1,6 @@
 """The ladders that are climbed when no discretization is given."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 import sympy as sp
@@ -21,6 +20,7 @@ from hilbert.vectors import Array, norm
 
 MOST_NODES = 2**18
 MOST_LEVELS = 16
+_TRUSTING_LEVELS = 3
 
 
 def choose_ladder(features: Sequence[Feature]) -> Ladder:
@@ -61,6 +61,9 @@ class TruncationLadder(Ladder):
     def defect(self, element: Element) -> float:
         return element.grid.roughness(element.vector) * element.norm()
 
+    def probe(self) -> Discretization | None:
+        return Truncation(min(256 * self.size, 2**20))
+
     def cuts(self) -> list[Discretization]:
         return [Truncation(max(self.first, 128) * 2**level) for level in range(10) if self.first << level <= 2**20]
 
@@ -79,29 +82,30 @@ class PanelLadder(Ladder):
         self.length = self.ends[-1] - self.ends[0]
         self.unresolved = sorted({place for mesh in meshes for place in mesh.unresolved})
         self.fixed = {edge for mesh in meshes for edge in mesh.edges}
-        self.level, self.memory, self.was_rough, self.idle = 0, 2, False, False
-        self._settle([])
+        self.level, self.idle = 0, False
+        self._settle([], [])
 
     def climb(self, watched: Sequence[tuple[Element, float]]) -> bool:
-        kinks = self._kinks
+        latest, earlier = self._kinks(recent=True), self._kinks(recent=False)
+        # At first the latest kinks replace those of the level before. If that does not settle, all are kept.
+        explained = latest if self.level < _TRUSTING_LEVELS else []
         cuts: list[float] = []
         for index, (element, target) in enumerate(watched):
-            last = index == len(watched) - 1
             for grid, tails in _tails(element):
                 rough = tails > target / np.sqrt(len(tails))
-                if last and rough.any() and self.was_rough and kinks:
-                    self.memory = min(4 * self.memory, 512)  # older kinks are still there
-                self.was_rough = bool(rough.any()) if last else self.was_rough
-                cuts += self._cuts(grid, rough, tails > 1e5 * target, kinks if last or not self.level else [])
-        moved = len(kinks) != len(self.kinks) or not np.allclose(kinks, self.kinks, rtol=0, atol=1e-9 * self.length)
+                cuts += self._cuts(grid, rough, tails > 1e5 * target, explained)
+                if index == len(watched) - 1 and self.level and rough.any():
+                    cuts += _some_within(earlier, grid.edges, rough & ~_holds(grid.edges, latest))
+                    cuts += [] if explained else self.kinks
+        moved = len(latest) != len(self.kinks) or not np.allclose(latest, self.kinks, rtol=0, atol=1e-9 * self.length)
         was_idle, self.idle = self.idle, not cuts and not moved
         if was_idle and self.idle:  # a higher order alone did not help, and nothing shows where to cut
             cuts = [cut for grid in self.on.grids for cut in self._cuts(grid, True, False, [])]
-        if self.level >= MOST_LEVELS or (len(self.fixed) + len(set(cuts)) + len(kinks)) * 32 > MOST_NODES:
+        if self.level >= MOST_LEVELS or (len(self.fixed) + len(set(cuts)) + len(latest)) * 32 > MOST_NODES:
             return False
         self.level += 1
         self.fixed.update(cuts)
-        self._settle(kinks)
+        self._settle(latest, earlier)
         return True
 
     def defect(self, element: Element) -> float:
@@ -112,7 +116,7 @@ class PanelLadder(Ladder):
             grid.freeze()
 
     def has_kinks(self) -> bool:
-        return any(grid.kinks(recent=False) for grid in self.on.grids)
+        return bool(self._kinks(recent=False))
 
     def cuts(self) -> list[Discretization]:
         if not self.unresolved:
@@ -126,32 +130,59 @@ class PanelLadder(Ladder):
             levels.append(Panels(ORDER, np.append(edges[~near], places + np.r_[0, steps, -steps]).tolist()))
         return levels
 
-    @cached_property
-    def _kinks(self) -> list[float]:
-        found = [kink for grid in self.on.grids for kink in grid.kinks(recent=True)]
-        # Kinks this close to a later one add less to the error than any tolerance that can be met.
-        kept = {round(kink / self.length * 1e9): kink for kink in reversed(found)}
-        return sorted(kept.values())
+    def _kinks(self, recent: bool) -> list[float]:
+        if recent not in self._found:
+            found = [kink for grid in self.on.grids for kink in grid.kinks(recent)]
+            # Kinks this close to a later one add less to the error than any tolerance that can be met.
+            self._found[recent] = sorted({round(kink / self.length * 1e9): kink for kink in reversed(found)}.values())
+        return self._found[recent]
 
-    def _settle(self, kinks: list[float]) -> None:
-        self.kinks = kinks
-        self.__dict__.pop("_kinks", None)
-        fixed = sorted(self.fixed)
-        apart = [kink for kink in kinks if np.abs(np.array([*self.ends, *fixed]) - kink).min() > 1e-12 * self.length]
-        edges = np.array(sorted([*fixed, *distinct(apart, self.length)]))
+    def _settle(self, latest: list[float], earlier: list[float]) -> None:
+        self.kinks = latest
+        self._found: dict[bool, list[float]] = {}
+        edges = np.array(sorted({*self.ends, *self.fixed}))
+        for more in (lambda: latest, lambda: _hidden(earlier, edges)):
+            apart = [kink for kink in more() if np.abs(edges - kink).min() > 1e-12 * self.length]
+            edges = np.union1d(edges, distinct(apart, self.length))
         wide = np.diff(edges, prepend=-np.inf) > 2.0**-41 * np.abs(edges)
         order = ORDER + 4 * min(self.level, 4 - self.level % 2)
-        self.on = Automatic(order, tuple(edges[wide].tolist()), memory=self.memory)
+        self.on = Automatic(order, tuple(edges[wide][1:-1].tolist()))
 
     def _cuts(self, grid: PanelGrid, rough: object, very: object, kinks: list[float]) -> list[float]:
         """Halve the rough panels, and quarter the very rough ones, but not those that a new kink explains."""
         left, right = grid.edges[:-1], grid.edges[1:]
         width = right - left
-        explained = np.searchsorted(kinks, right - 1e-9 * width) > np.searchsorted(kinks, left + 1e-9 * width)
-        split = np.asarray(rough) & ~explained & can_split(left, right, self.length)
+        split = np.asarray(rough) & ~_holds(grid.edges, kinks) & can_split(left, right, self.length)
         quarter = split & np.asarray(very) & can_split(left, left + width / 2, self.length)
         points = [(left + width / 2)[split], (left + width / 4)[quarter], (right - width / 4)[quarter]]
         return [float(point) for point in np.concatenate(points)]
+
+
+def _holds(edges: Array, points: list[float]) -> Array:
+    """Tell which panels have one of the sorted `points` well inside."""
+    margin = 1e-9 * np.diff(edges)
+    return np.asarray(np.searchsorted(points, edges[1:] - margin) > np.searchsorted(points, edges[:-1] + margin))
+
+
+def _some_within(points: list[float], edges: Array, chosen: Array) -> list[float]:
+    """Return up to about eight of the sorted `points` from each chosen panel."""
+    starts = np.searchsorted(points, edges)
+    spans = zip(starts[:-1][chosen], starts[1:][chosen], strict=True)
+    return [point for start, end in spans for point in points[start : end : max(1, (end - start) // 8)]]
+
+
+def _hidden(kinks: list[float], edges: Array) -> list[float]:
+    """Return the kinks that lie between an edge and the nearest node, where no level would see them.
+
+    Of those beside one edge, one for each factor 100 in distance is enough to put nodes among them all.
+    """
+    chosen: dict[tuple[int, bool, int], tuple[float, float]] = {}
+    for kink, panel in zip(kinks, np.clip(np.searchsorted(edges, kinks) - 1, 0, len(edges) - 2), strict=True):
+        share = (kink - edges[panel]) / (edges[panel + 1] - edges[panel])
+        if 1e-8 < (gap := min(share, 1 - share)) < 1e-2:
+            key = panel, share < 0.5, int(np.log10(gap) / 2)
+            chosen[key] = max(chosen.get(key, (0.0, 0.0)), (gap, kink))
+    return [kink for _, kink in chosen.values()]
 
 
 def _tails(element: Element) -> list[tuple[PanelGrid, Array]]:
