@@ -1,0 +1,3 @@
+"""The methods, by family. `hilbert.algorithms` exports them."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The kinds of problem. `hilbert.algorithms` exports them."""
+
+__all__: list[str] = []

@@ -1,0 +1,118 @@
+"""A convergence theorem and its hypotheses, as data. `hilbert.algorithms.audit` examines them.
+
+A subject is a key of the problem or of the method. A formula may use the method's parameters by name, and
+`theta(n+1)` is the next term of a sequence.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """One condition of a theorem. `str` gives it in words."""
+
+
+@dataclass(frozen=True)
+class Has(Hypothesis):
+    """An operator has a property, as `check` names them. For a functional the subject is its gradient."""
+
+    subject: str
+    claim: str
+
+    def __str__(self) -> str:
+        return f"{self.subject} is {self.claim}"
+
+
+@dataclass(frozen=True, init=False)
+class Holds(Hypothesis):
+    """A relation holds for every n. Keywords name sharp constants, as in `L="lipschitz A"`."""
+
+    relation: str
+    constants: tuple[tuple[str, str], ...]
+
+    def __init__(self, relation: str, **constants: str) -> None:
+        object.__setattr__(self, "relation", relation)
+        object.__setattr__(self, "constants", tuple(constants.items()))
+
+    def __str__(self) -> str:
+        return self.relation + self._where()
+
+    def _where(self) -> str:
+        named = [f"{name}: the {' constant of '.join(meaning.split())}" for name, meaning in self.constants]
+        return f" ({'; '.join(named)})" if named else ""
+
+
+class InTheLimit(Holds):
+    """A relation holds for the lower and the upper limit, so a strict one holds with room to spare."""
+
+    def __str__(self) -> str:
+        return f"{self.relation} in the limit{self._where()}"
+
+
+@dataclass(frozen=True)
+class OfSequence(Hypothesis):
+    sequence: str
+
+
+@dataclass(frozen=True)
+class Tends(OfSequence):
+    """A sequence has this limit. For a = o(b), let a/b tend to 0."""
+
+    limit: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.sequence} → {self.limit}"
+
+
+class Diverges(OfSequence):
+    def __str__(self) -> str:
+        return f"Σ {self.sequence} = ∞"
+
+
+class Summable(OfSequence):
+    def __str__(self) -> str:
+        return f"Σ {self.sequence} < ∞"
+
+
+class BoundedVariation(OfSequence):
+    def __str__(self) -> str:
+        return f"Σ |{self.sequence}(n+1) − {self.sequence}(n)| < ∞"
+
+
+@dataclass(frozen=True)
+class Assumed(Hypothesis):
+    """A condition that cannot be examined. It is always reported as undecided."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class Theorem:
+    """Where a method comes from, how it converges, and under which hypotheses."""
+
+    source: str
+    convergence: Literal["weak", "strong", "values only", "not stated"] = "not stated"
+    hypotheses: tuple[Hypothesis, ...] = field(default=())
+
+
+SOLVABLE = Assumed("the problem has a solution")
+
+
+def vanishing(weight: str) -> tuple[Hypothesis, ...]:
+    """Return the usual conditions on the weight of an anchor."""
+    return Holds(f"0 < {weight} < 1"), Tends(weight), Diverges(weight)
+
+
+def steering(contraction: str = "contraction") -> tuple[Hypothesis, ...]:
+    """Return Tian's conditions, under which μF − γh is strongly monotone and selects one solution."""
+    constants = {"m": "strongly-monotone F", "K": "lipschitz F"}
+    return (
+        Has("h", contraction),
+        Has("F", "strongly-monotone"),
+        Holds("0 < mu and mu*K^2 < 2m", **constants),
+        Holds("0 < gamma and gamma*r < mu*(m - mu*K^2/2)", r="lipschitz h", **constants),
+    )

@@ -1,0 +1,168 @@
+"""The base of all methods, and fitting a method to a problem."""
+
+from __future__ import annotations
+
+import copy
+import inspect
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cache
+from typing import Any, ClassVar, Self
+
+import sympy as sp
+
+from hilbert.algorithms.hypotheses import Theorem
+from hilbert.algorithms.parameters import L, M, Parameter
+from hilbert.algorithms.problem import Problem
+from hilbert.algorithms.roles import IDENTITY, is_neutral, read_part, role_of
+from hilbert.errors import InputError, UnfitMethodError, located
+from hilbert.formula.nodes import Expr, rational
+from hilbert.formula.parse import parse
+from hilbert.formula.scope import Scope
+from hilbert.operators.constants import lipschitz
+from hilbert.part import Counter, Part, uncounted
+from hilbert.space import Discretization
+from hilbert.vectors import Vector
+
+METHODS: dict[str, type[Method]] = {}
+
+
+@dataclass(frozen=True)
+class Method:
+    """An iteration. A subclass is a frozen dataclass whose `iterate` yields x₁, x₂, … for ever.
+
+    A field annotated `Parameter` is a sequence to iterate over, and one annotated `float`, `Operator` or
+    `ConvexSet` may be given as a formula. `iterate(self, problem, x)` gets the start; a method that needs two
+    points has `iterate(self, problem, previous, x)`. It may add and scale vectors, and take `norm` and `inner`.
+    """
+
+    name: ClassVar[str]
+    theorem: ClassVar[Theorem] = Theorem("")
+    # The form of problem that `iterate` reads, and the narrower one that the method was stated for, if any.
+    solves: ClassVar[type[Problem]] = Problem
+    stated_for: ClassVar[type[Problem] | None] = None
+    # Keys of that form which the method takes no account of.
+    ignores: ClassVar[tuple[str, ...]] = ()
+    iterate: ClassVar[Any]
+    stated: ClassVar[Any]
+
+    def __init_subclass__(cls) -> None:
+        if "name" not in vars(cls):
+            cls.name = re.sub(r"(?<=[a-z])(?=[A-Z])", "-", cls.__name__).lower()
+        if cls.__module__.startswith("hilbert.") and "theorem" in vars(cls):
+            METHODS[cls.name] = cls
+
+    def __post_init__(self) -> None:
+        for key, role in _roles(type(self)).items():
+            value = getattr(self, key)
+            with located(key):
+                if role == "Parameter":
+                    object.__setattr__(self, key, value := Parameter(value))
+                    value.check()
+                elif role == "float":
+                    number(value)
+
+    def require(self, problem: Any) -> None:
+        """Refuse a problem of the right form that the method still cannot work on."""
+
+    def fit(self, problem: Problem) -> Fit:
+        """Return this method and the problem in the forms in which they run together."""
+        if not isinstance(problem, Problem):
+            raise InputError(f"{problem!r} is not a problem, such as FixedPoint(T)")
+        form, part = problem, None
+        for wanted in (self.stated_for or self.solves, self.solves):
+            found = form.restated(wanted)
+            if found is None:
+                others = [
+                    name for name, other in METHODS.items() if isinstance(problem, other.stated_for or other.solves)
+                ]
+                hint = f" Methods for that kind: {', '.join(others)}." if others else ""
+                raise UnfitMethodError(
+                    f"'{self.name}' solves {wanted.kind} problems, and this is a {problem.kind} problem.{hint}"
+                )
+            form, part = found[0], found[1] or part
+        note = part and f"runs on the {part.kind} part of the problem"
+        if dropped := [key for key in self.ignores if not is_neutral(getattr(form, key))]:
+            form = part = replace(form, **dict.fromkeys(dropped, IDENTITY))
+            note = f"runs on the {form.kind} part of the problem, without {' and '.join(dropped)}"
+        self.require(form)
+        return Fit(self._completed(form), form, part or problem, note)
+
+    def bind(self, on: Discretization, problem: Problem, count: Counter = uncounted) -> Self:
+        """Return the copy of a fitted method that runs on a grid. Its `stated` is the method as it was."""
+        bound, grid = copy.copy(self), problem.space.grid(on)
+        object.__setattr__(bound, "stated", self)
+        for key, role in _roles(type(self)).items():
+            value = getattr(self, key)
+            if role == "float":
+                value = value if type(value) is float and on.name != "exact" else grid.number(number(value))
+            elif role == "Parameter" and on.name == "exact":
+                value = Parameter(value.expr, exact=True)
+            elif isinstance(value, Part):
+                value = value.bind(on, key, uncounted if is_neutral(value) else count)
+            object.__setattr__(bound, key, value)
+        return bound
+
+    def run(self, problem: Any, previous: Vector, x: Vector) -> Iterator[Vector]:
+        iterates: Iterator[Vector] = self.iterate(problem, *(previous, x)[2 - self.points() :])
+        return iterates
+
+    @classmethod
+    @cache
+    def points(cls) -> int:
+        """Return how many points the method starts from."""
+        if not hasattr(cls, "iterate"):
+            raise InputError(f"{cls.__name__} has no iterate(self, problem, x)")
+        return len(inspect.signature(cls.iterate).parameters) - 2
+
+    def _completed(self, problem: Problem) -> Self:
+        """Return a copy with its operators read in the problem's space, and numbers put for L and M."""
+        done = copy.copy(self)
+        for key, role in _roles(type(self)).items():
+            value = getattr(self, key)
+            with located(key):
+                if role not in ("Parameter", "float"):
+                    value = read_part(role, problem.space, value)
+                elif used := (expr := value.expr if role == "Parameter" else number(value)).free_symbols & {L, M}:
+                    expr = expr.subs({symbol: _constant(symbol, problem, key) for symbol in used})
+                    value = Parameter(expr) if role == "Parameter" else expr
+            object.__setattr__(done, key, value)
+        return done
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A method with its operators read, the `form` of the problem that it reads, and the problem it is `judged` by."""
+
+    method: Method
+    form: Problem
+    judged: Problem
+    note: str | None
+
+
+def number(value: Any) -> Expr:
+    """Read a constant of a method."""
+    if type(value) is float and math.isfinite(value):
+        return rational(value)
+    return parse(value, Scope("this constant", symbols=(L, M))).expr
+
+
+@cache
+def _roles(method: type) -> dict[str, str]:
+    return {each.name: role_of(each) for each in fields(method)} if is_dataclass(method) else {}
+
+
+def _constant(symbol: Expr, problem: Problem, key: str) -> Expr:
+    linear = [getattr(problem, name) for name, role in problem.roles().items() if role == "LinearMap"]
+    values = (
+        [lipschitz(each) for each in problem.steepest()] if symbol == L else [lipschitz(each) ** 2 for each in linear]
+    )
+    if not values or not math.isfinite(max(values)):
+        meaning = "a Lipschitz constant" if symbol == L else "the squared norm of the linear map"
+        raise InputError(f"this uses {symbol}, {meaning}, and none is known for this problem: give {key} as a number")
+    return sp.Rational(f"{max(values):.12g}") or sp.S.One  # any L serves for a constant operator

@@ -1,0 +1,247 @@
+"""Krasnoselskii–Mann methods for a hierarchical fixed point that also solves a split inclusion.
+
+In all of them U = J₁(I − step·f) and V = J₂(I − step·g), with the resolvents of B₁ and B₂.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import repeat
+
+from hilbert.algorithms.hypotheses import (
+    SOLVABLE,
+    Assumed,
+    Diverges,
+    Has,
+    Holds,
+    InTheLimit,
+    Summable,
+    Tends,
+    Theorem,
+    vanishing,
+)
+from hilbert.algorithms.method import Method
+from hilbert.algorithms.methods.split import MONOTONE_PAIR
+from hilbert.algorithms.parameters import Parameter
+from hilbert.algorithms.problems.split import (
+    SplitMinimization,
+    SplitMixedEquilibrium,
+    SplitVariationalInclusion,
+    SplitVariationalInequality,
+)
+from hilbert.algorithms.roles import IDENTITY, default
+from hilbert.algorithms.steps import average, hierarchical_step, inertia, mix, quotient, resolvent_of, split_gap
+from hilbert.operator import Operator
+from hilbert.vectors import Vector, VectorMap
+
+_SPLIT = (
+    *MONOTONE_PAIR,
+    SOLVABLE,
+    Has("f", "inverse-strongly-monotone"),
+    Has("g", "inverse-strongly-monotone"),
+    Holds("step < 2a", a="inverse-strongly-monotone f"),
+    Holds("step < 2a", a="inverse-strongly-monotone g"),
+    Has("S", "nonexpansive"),
+    Holds("0 < alpha < 1 and 0 < sigma < 1"),
+)
+_FIXED_STEP = Holds("0 < gamma and gamma*K^2 < 1", K="lipschitz A")
+_FADING = (Summable("sigma"), InTheLimit("step > 0"), Assumed("‖x − u‖/(ασ) → 0 along the iterates"))
+_KAZMI = (*_SPLIT, Has("T", "nonexpansive"), _FIXED_STEP, *_FADING)
+_FAMILY = (*_SPLIT, *_FADING, InTheLimit("0 < delta < 1 - q", q="strictly-pseudocontractive T"))
+
+
+def split_step(problem: SplitVariationalInclusion, u: Vector, step: float, size: float, adaptive: bool) -> Vector:
+    """Return U(u − λA*(I − V)Au). λ is `size`, or if `adaptive` that share of ‖(I − V)Au‖²/‖A*(I − V)Au‖²."""
+    gap, back = split_gap(problem.A, resolvent_of(problem.B2, step, problem.g), u)
+    length = size * quotient(gap, back) if adaptive else size
+    return resolvent_of(problem.B1, step, problem.f)(u - length * back)
+
+
+def relaxed_sweep(maps: Sequence[VectorMap], delta: float, x: Vector) -> Vector:
+    """Apply (1 − δ)I + δT for each map in turn."""
+    for T in maps:
+        x = mix(x, T(x), delta)
+    return x
+
+
+@dataclass(frozen=True)
+class Kazmi(Method):
+    """u = (1 − α)x + α(σSx + (1 − σ)Tx), then x ← U(u + γA*(V − I)Au).
+
+    Ugwunnadi et al. state the conditions for (4), and we take them for (7) too.
+    """
+
+    step: Parameter = default("1/L")
+    gamma: float = default("0.9/M")
+    alpha: Parameter = default(0.5)
+    sigma: Parameter = default("1/(n+1)^2")
+
+    solves, ignores = SplitVariationalInclusion, ("W",)
+    theorem = Theorem("Kazmi et al., as (7) in Ugwunnadi et al. (2023)", "weak", _KAZMI)
+
+    def iterate(self, problem: SplitVariationalInclusion, x: Vector) -> Iterator[Vector]:
+        for step, alpha, sigma, T in zip(self.step, self.alpha, self.sigma, self.maps(problem)):
+            u = hierarchical_step(problem.S, T, x, alpha, sigma)
+            x = split_step(problem, u, step, self.gamma, adaptive=False)
+            yield x
+
+    def maps(self, problem: SplitVariationalInclusion) -> Iterator[VectorMap]:
+        """Yield what stands for T at each step."""
+        return repeat(average(problem.T))
+
+
+@dataclass(frozen=True)
+class KazmiEquilibrium(Kazmi):
+    """Kazmi's method, where J₁ and J₂ are the resolvents of the bifunctions and `step` is r."""
+
+    stated_for = SplitMixedEquilibrium
+    theorem = Theorem("Kazmi, Ali and Furkan (2018), as (4) in Ugwunnadi et al. (2023)", "weak", _KAZMI)
+
+
+@dataclass(frozen=True)
+class KimMajee(Kazmi):
+    """Kazmi's method for a list of strictly pseudocontractive maps T, which are relaxed and applied in turn.
+
+    Ugwunnadi et al. do not define the averaged maps: we take (1 − δ)I + δTᵢ. Their text says that the step needs
+    no ‖A‖, but (8) prints a fixed γ, and so do we. `chuasuk-kaewcharoen` with θ = 0 has the adaptive step.
+    """
+
+    delta: Parameter = default(0.5)
+
+    theorem = Theorem("Kim and Majee (2020), as (8) in Ugwunnadi et al. (2023)", "weak", (*_FAMILY, _FIXED_STEP))
+
+    def maps(self, problem: SplitVariationalInclusion) -> Iterator[VectorMap]:
+        return (partial(relaxed_sweep, problem.T, delta) for delta in self.delta)
+
+
+@dataclass(frozen=True)
+class Wen(Kazmi):
+    """Kazmi's method with I − μD for T. The limit solves the variational inequality for D on the solutions."""
+
+    sigma: Parameter = default(0.5)
+    mu: Parameter = default("(n+1)^(-0.7)")
+    D: Operator = IDENTITY
+
+    ignores = ("T", "W")  # type: ignore[assignment]
+    theorem = Theorem(
+        "Wen (2021), as (9) in Ugwunnadi et al. (2023)",
+        "strong",
+        (
+            *_SPLIT,
+            _FIXED_STEP,
+            Has("D", "strongly-monotone"),
+            Holds("mu > 0"),
+            Tends("mu"),
+            Diverges("mu"),
+            Tends("mu(n+1)/mu", 1),
+        ),
+    )
+
+    def maps(self, problem: SplitVariationalInclusion) -> Iterator[VectorMap]:
+        return (partial(lambda mu, x: x - mu * self.D(x), mu) for mu in self.mu)
+
+
+@dataclass(frozen=True)
+class ChuasukKaewcharoen(Method):
+    """Kim and Majee's method from w = x + θ(x − previous), with the adaptive split step.
+
+    The paper calls σ β, and `share` σ. The averaged maps are read as in `kim-majee`.
+    """
+
+    step: Parameter = default("1/L")
+    theta: Parameter = default("1/(n+1)^2")
+    alpha: Parameter = default(0.5)
+    sigma: Parameter = default("1/(n+1)^2")
+    delta: Parameter = default(0.5)
+    share: Parameter = default(0.5)
+
+    solves, ignores = SplitVariationalInclusion, ("W",)
+    theorem = Theorem(
+        "Chuasuk and Kaewcharoen (2021), as stated in Ugwunnadi et al. (2023)",
+        "weak",
+        (*_FAMILY, InTheLimit("0 < share < 1"), Assumed("Σ θ‖x − previous‖ < ∞ along the iterates")),
+    )
+
+    def iterate(self, problem: SplitVariationalInclusion, previous: Vector, x: Vector) -> Iterator[Vector]:
+        sequences = zip(self.step, self.theta, self.alpha, self.sigma, self.delta, self.share)
+        for step, theta, alpha, sigma, delta, share in sequences:
+            w = x + theta * (x - previous)
+            u = hierarchical_step(problem.S, partial(relaxed_sweep, problem.T, delta), w, alpha, sigma)
+            previous, x = x, split_step(problem, u, step, share, adaptive=True)
+            yield x
+
+
+_ACCELERATED = (
+    *_SPLIT,
+    Holds("step < 1"),
+    Has("T", "nonexpansive"),
+    Has("F", "strongly-monotone"),
+    Holds("0 < eta and eta*K^2 < 2m", m="strongly-monotone F", K="lipschitz F"),
+    Has("W", "demimetric"),
+    Assumed("I − W is demiclosed at 0"),
+    Holds("0 < kappa < 1 - q", q="demimetric W"),
+    Holds("0 < share < 1"),
+    *vanishing("gamma"),
+    Holds("0 < beta < 1 - gamma"),
+    InTheLimit("0 < beta"),
+    Holds("c > 0"),
+    Tends("c/gamma"),
+    Holds("0 < zeta < 1"),
+    InTheLimit("0 < zeta < 1"),
+    Assumed("S fixes every solution, which the proof needs and the theorem omits"),
+)
+
+
+@dataclass(frozen=True)
+class Ugwunnadi(Method):
+    """Inertia, Moudafi's step, an adaptive split step, a relaxed step of W, then x ← βx + (1 − β)z − γηFz.
+
+    `step` is the paper's μ, λ is the `share` of the quotient in (12), and inertia is at its upper bound.
+    Theorem 1 is false as printed, since its proof takes Sp = p for granted. With Sx = 1, T = 0,
+    F = U = V = W = I, η = 1 and α = σ = 1/2, the only solution is 0 but the iterates tend to 1/2. Where S fixes
+    every solution, the limit is the solution p with ⟨Fp, y − p⟩ ≥ 0 for all solutions y.
+    """
+
+    step: float = default("min(1/2, 1/L)")
+    theta: Parameter = default(0.5)
+    c: Parameter = default("1/(n+1)^2")
+    alpha: Parameter = default(0.5)
+    sigma: Parameter = default("1/(n+1)^2")
+    share: Parameter = default(0.5)
+    kappa: float = 0.5
+    zeta: Parameter = default(0.5)
+    beta: Parameter = default(0.25)
+    gamma: Parameter = default("1/(n+1)")
+    eta: float = 1
+    F: Operator = IDENTITY
+
+    solves = SplitVariationalInclusion
+    theorem = Theorem("Ugwunnadi, Haruna and Harbau (2023), Algorithm 1", "strong", _ACCELERATED)
+
+    def iterate(self, problem: SplitVariationalInclusion, previous: Vector, x: Vector) -> Iterator[Vector]:
+        T = average(problem.T)
+        sequences = zip(self.theta, self.c, self.alpha, self.sigma, self.share, self.zeta, self.beta, self.gamma)
+        for theta, c, alpha, sigma, share, zeta, beta, gamma in sequences:
+            v = hierarchical_step(problem.S, T, inertia(x, previous, theta, c), alpha, sigma)
+            u = split_step(problem, v, self.step, share, adaptive=True)
+            z = mix(mix(u, problem.W(u), self.kappa), u, zeta)
+            previous, x = x, mix(z, x, beta) - gamma * self.eta * self.F(z)
+            yield x
+
+
+@dataclass(frozen=True)
+class UgwunnadiInequality(Ugwunnadi):
+    """Algorithm 1 with projections for the resolvents. We read c for μₙ in Step 1, and η for μ in Step 3."""
+
+    stated_for = SplitVariationalInequality
+    theorem = Theorem("Ugwunnadi, Haruna and Harbau (2023), Algorithm 2", "strong", _ACCELERATED)
+
+
+@dataclass(frozen=True)
+class UgwunnadiMinimization(Ugwunnadi):
+    """Algorithm 1 with proximal gradient steps. We read c for μₙ in Step 1, and η for μ in Step 3."""
+
+    stated_for = SplitMinimization
+    theorem = Theorem("Ugwunnadi, Haruna and Harbau (2023), Algorithm 3", "strong", _ACCELERATED)

@@ -1,0 +1,175 @@
+"""Monotone inclusions, and the problems that are inclusions: inequalities, minimization and equilibria."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from hilbert.algorithms.problem import Problem, View
+from hilbert.algorithms.problems.fixed_points import FixedPoint
+from hilbert.algorithms.roles import ALL, IDENTITY, ZERO
+from hilbert.operator import Operator
+from hilbert.operators import Bifunction, ConvexSet, Functional, Monotone, normal_cone
+from hilbert.operators.maps import Scalar
+from hilbert.operators.setvalued import NormalCone
+from hilbert.vectors import Vector, norm
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MonotoneInclusion(Problem):
+    """Find x with 0 ∈ Ax + Bx. A is evaluated, and B is used by its resolvent J. The residual is ‖x − J(x − Ax)‖."""
+
+    A: Operator
+    B: Monotone
+
+    kind = "monotone-inclusion"
+    statement = r"0 \in Ax + Bx"
+
+    def measure(self, x: Vector) -> float:
+        return norm(x - self.B.resolvent(x - self.A(x), 1))
+
+    def steepest(self) -> tuple[Operator, ...]:
+        return (self.A,)
+
+    def views(self) -> Iterator[View]:
+        from hilbert.algorithms.problems.split import SplitVariationalInclusion
+
+        yield View("same", MonotoneSum(Monotone(self.space, self.A), self.B))
+        if self.B.forward is None and len(self.B.backward) == 1 and isinstance(cone := self.B.backward[0], NormalCone):
+            yield View("same", VariationalInequality(self.A, cone.of))
+        yield View("padded", SplitVariationalInclusion(self.B, Scalar(self.space), ZERO, f=self.A))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NullPoint(Problem):
+    """Find x with 0 ∈ Bx."""
+
+    B: Monotone
+
+    kind = "null-point"
+    statement = r"0 \in Bx"
+
+    def views(self) -> Iterator[View]:
+        single, set_valued = self.B.parts()
+        yield View("same", MonotoneInclusion(single.single_valued(), set_valued))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MonotoneSum(Problem):
+    """Find x with 0 ∈ Ax + Bx, where both operators may be set-valued."""
+
+    A: Monotone
+    B: Monotone
+
+    kind = "monotone-sum"
+    statement = r"0 \in Ax + Bx"
+
+    def views(self) -> Iterator[View]:
+        yield View("same", NullPoint(self.A + self.B))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VariationalInequality(Problem):
+    """Find x in C with ⟨Ax, y − x⟩ ≥ 0 for all y in C. The residual is ‖x − P_C(x − Ax)‖."""
+
+    A: Operator
+    C: ConvexSet = ALL
+
+    kind = "variational-inequality"
+    statement = r"x \in C,\ \langle Ax, y - x\rangle \geq 0\ \mathrm{for\ all}\ y \in C"
+
+    def measure(self, x: Vector) -> float:
+        return norm(x - self.C.project(x - self.A(x)))
+
+    def steepest(self) -> tuple[Operator, ...]:
+        return (self.A,)
+
+    def views(self) -> Iterator[View]:
+        from hilbert.algorithms.problems.split import SplitVariationalNullPoint
+
+        yield View("same", MonotoneInclusion(self.A, normal_cone(self.C)))
+        yield View("padded", VariationalFixedPoint(self.A, self.C, IDENTITY))
+        yield View("padded", SplitVariationalNullPoint(self.A, self.C, ZERO, IDENTITY, ZERO))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VariationalFixedPoint(Problem):
+    """Find a solution of the variational inequality for A on C that T fixes. The two residuals are added."""
+
+    A: Operator
+    C: ConvexSet
+    T: Operator
+
+    kind = "variational-fixed-point"
+    statement = VariationalInequality.statement + ",\\ Tx = x"
+
+    def measure(self, x: Vector) -> float:
+        return norm(x - self.C.project(x - self.A(x))) + norm(x - self.T(x))
+
+    def steepest(self) -> tuple[Operator, ...]:
+        return (self.A,)
+
+    def views(self) -> Iterator[View]:
+        from hilbert.algorithms.problems.split import SplitVariationalFixedPoint
+
+        yield View("padded", SplitVariationalFixedPoint(self.A, self.C, self.T, IDENTITY, IDENTITY))
+        yield View("part", VariationalInequality(self.A, self.C))
+        yield View("part", FixedPoint(self.T))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Minimization(Problem):
+    """Minimize the convex functional f over C. For a smooth f the residual is ‖x − P_C(x − ∇f(x))‖."""
+
+    f: Functional
+    C: ConvexSet = ALL
+
+    kind = "minimization"
+    statement = r"x\ \mathrm{minimizes}\ f\ \mathrm{over}\ C"
+
+    def steepest(self) -> tuple[Operator, ...]:
+        return (self.f.gradient,)
+
+    def views(self) -> Iterator[View]:
+        from hilbert.algorithms.problems.split import SplitNullPointMinimization
+
+        if not self.f.subdifferential.backward:
+            yield View("same", VariationalInequality(self.f.gradient, self.C))
+        yield View("same", MonotoneSum(self.f.subdifferential, normal_cone(self.C)))
+        yield View("same", CompositeMinimization(self.f, 0, self.C))  # type: ignore[arg-type]
+        yield View("padded", SplitNullPointMinimization(self.f, ZERO, IDENTITY, ZERO, self.C))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CompositeMinimization(Problem):
+    """Minimize f + g over C, where f is used by its gradient and g by its proximal map."""
+
+    f: Functional
+    g: Functional
+    C: ConvexSet = ALL
+
+    kind = "composite-minimization"
+    statement = r"x\ \mathrm{minimizes}\ f + g\ \mathrm{over}\ C"
+
+    def views(self) -> Iterator[View]:
+        rest = self.g.subdifferential + normal_cone(self.C)
+        if not self.f.subdifferential.backward:
+            yield View("same", MonotoneInclusion(self.f.gradient, rest))
+        yield View("same", MonotoneSum(self.f.subdifferential, rest))
+        yield View("same", Minimization(self.f + self.g, self.C))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equilibrium(Problem):
+    """Find x in C with F(x, y) ≥ 0 for all y in C."""
+
+    F: Bifunction
+    C: ConvexSet = ALL
+
+    kind = "equilibrium"
+    statement = r"x \in C,\ F(x, y) \geq 0\ \mathrm{for\ all}\ y \in C"
+
+    def views(self) -> Iterator[View]:
+        if not self.F.operator.backward:
+            yield View("same", VariationalInequality(self.F.operator.single_valued(), self.C))
+        yield View("same", NullPoint(self.F.operator + normal_cone(self.C)))

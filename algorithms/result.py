@@ -1,0 +1,155 @@
+"""When a run stops, and what it returns."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from numbers import Real
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hilbert import limits
+from hilbert.element import Element, axes
+from hilbert.errors import InputError, located
+from hilbert.resolution import Accuracy
+from hilbert.vectors import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+TESTS = ("change", "residual", "error")
+
+
+class Status(StrEnum):
+    """How a run ended. It speaks of one discretization; whether convergence is strong is for `refine` to say."""
+
+    CONVERGED = "converged"
+    ITERATION_LIMIT = "iteration-limit"
+    STALLED = "stalled"
+    DIVERGED = "diverged"
+    NOT_FINITE = "not-finite"
+    INNER_SOLVE_FAILED = "inner-solve-failed"
+    UNRESOLVED = "unresolved"
+    INTERRUPTED = "interrupted"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Stop:
+    """The first test that is met ends a run. `max_iterations` alone means exactly that many."""
+
+    change: float | None = None
+    residual: float | None = None
+    error: float | None = None
+    max_iterations: int = 10_000
+
+    @classmethod
+    def of(cls, max_iterations: float | None = None, **tests: float | None) -> Stop:
+        """Return the stopping rule for what a user gave. With nothing given, it is residual ≤ 1e-8."""
+        for key, value in tests.items():
+            with located(key):
+                if value is not None and not (isinstance(value, Real) and 0 <= value < np.inf):
+                    raise InputError(f"a tolerance must be a number from 0 up, not {value!r}")
+        if max_iterations is None:
+            return cls(**tests if any(value is not None for value in tests.values()) else {"residual": 1e-8})  # type: ignore[arg-type]
+        with located("max_iterations"):
+            if not isinstance(max_iterations, Real) or not max_iterations >= 0 or max_iterations % 1:
+                raise InputError(f"this must be a whole number from 0 up, not {max_iterations!r}")
+            limits.require(max_iterations, limits.ITERATIONS, "iterations")
+        return cls(**tests, max_iterations=int(max_iterations))
+
+    @property
+    def tests(self) -> dict[str, float]:
+        return {key: value for key in TESTS if (value := getattr(self, key)) is not None}
+
+    def __str__(self) -> str:
+        return (
+            " or ".join(f"{key} ≤ {value:g}" for key, value in self.tests.items())
+            or f"{self.max_iterations} iterations"
+        )
+
+
+@dataclass(frozen=True)
+class History:
+    """Entry i of each array belongs to iteration i + 1.
+
+    `error` is None if no solution is known. The residual and the running total of evaluations are NaN where they
+    were not recorded: a residual costs as much as a step, so it is taken only now and then unless something reads it.
+    """
+
+    change: Array
+    residual: Array
+    error: Array | None
+    evaluations: Array
+
+
+@dataclass(frozen=True)
+class State:
+    """What a callback sees after each iteration."""
+
+    n: int
+    x: Element
+    change: float
+    residual: float
+    error: float | None
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """The end of a run.
+
+    `message` says why it ended and what to do next, and `note` whether the method ran on only a part of the problem.
+    `evaluations` counts what the method itself evaluated. `iterates` holds those that were kept, by their number.
+    `accuracy` is given where the discretization was chosen automatically.
+    """
+
+    method: str
+    x: Element
+    status: Status
+    iterations: int
+    residual: float
+    error: float | None
+    history: History
+    evaluations: Mapping[str, int]
+    message: str
+    note: str | None = None
+    accuracy: Accuracy | None = None
+    iterates: Mapping[int, Element] = field(default_factory=dict)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the history on a logarithmic scale, and return the axes."""
+        ax = axes(ax)
+        for key, style in zip(TESTS, (":", "--", "-"), strict=True):
+            values = getattr(self.history, key)
+            if values is not None and (known := np.flatnonzero(values > 0)).size:
+                ax.semilogy(known + 1, values[known], style, label=key)
+        ax.set_xlabel("iteration $n$")
+        if ax.lines:
+            ax.legend()
+        return ax
+
+    def _facts(self) -> list[tuple[str, str]]:
+        facts = {
+            "method": self.method + (f" ({self.note})" if self.note else ""),
+            "status": f"{self.status}: {self.message}",
+            "iterations": str(self.iterations),
+            "grid": f"{self.x.on}, {self.x.nodes} nodes" + (f"; {self.accuracy}" if self.accuracy else ""),
+            "norm": f"{float(self.x.norm()):.10g}",
+            "residual": f"{self.residual:.3g}",
+            "error": "" if self.error is None else f"{self.error:.3g}",
+            "evaluations": ", ".join(f"{name} {count}" for name, count in self.evaluations.items()),
+        }
+        return [(key, text) for key, text in facts.items() if text]
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{key:<12}{text}" for key, text in self._facts())
+
+    def _repr_html_(self) -> str:
+        rows = (
+            f'<tr><th>{key}</th><td style="text-align:left">{html.escape(text)}</td></tr>'
+            for key, text in self._facts()
+        )
+        return f"<table>{''.join(rows)}</table>"

@@ -1,0 +1,99 @@
+"""The roles that the fields of problems and methods play.
+
+A field's annotation names its role, and the role says how a formula given for it is read.
+"""
+
+from collections.abc import Callable
+from dataclasses import Field, dataclass, field
+from typing import Any, TypeAlias
+
+from hilbert.errors import InputError
+from hilbert.operator import Operator
+from hilbert.operators import Bifunction, ConvexSet, Functional, Monotone, WholeSpace
+from hilbert.operators.definitions import convex_set, each, functional, monotone, operator
+from hilbert.operators.maps import Scalar
+from hilbert.space import Space
+
+Operators: TypeAlias = tuple[Operator, ...]
+Sets: TypeAlias = tuple[ConvexSet, ...]
+# In a split problem: the linear map between the two spaces, and what lives in the second one.
+LinearMap: TypeAlias = Operator
+RangeOperator: TypeAlias = Operator
+RangeSet: TypeAlias = ConvexSet
+RangeFunctional: TypeAlias = Functional
+RangeMonotone: TypeAlias = Monotone
+RangeBifunction: TypeAlias = Bifunction
+
+
+@dataclass(frozen=True)
+class Multiple:
+    """A default that fits every space: this multiple of the identity."""
+
+    factor: float
+
+    def __str__(self) -> str:
+        return {0: "0", 1: "x"}.get(self.factor, f"{self.factor}x")  # type: ignore[call-overload,no-any-return]
+
+
+IDENTITY: Any = Multiple(1)
+ZERO: Any = Multiple(0)
+ALL: Any = "all"
+
+
+def default(value: Any) -> Any:
+    """Return a field's default, written as a user would give it."""
+    return field(default=value)
+
+
+def fixed(value: Any) -> Any:
+    """Pin a field of the general method, to make a special case of it."""
+    return field(default=value, init=False)
+
+
+def role_of(declared: Field[Any]) -> str:
+    """Return the name that a field is annotated with."""
+    annotation = declared.type
+    return annotation if isinstance(annotation, str) else getattr(annotation, "__name__", "")
+
+
+def read_part(role: str, space: Space, value: Any, range_: Space | None = None) -> Any:
+    """Return the operator, set or functional that `value` states. Other roles keep their value."""
+    if role.startswith("Range"):
+        role, space = role.removeprefix("Range").replace("Set", "ConvexSet"), range_ or space
+    if role == "LinearMap":
+        linear = _read_operator(space, value, range_)
+        if not linear.is_linear:
+            raise InputError(f"the map between the two spaces must be linear, and {linear} is not known to be")
+        return linear
+    return _READERS[role](space, value) if role in _READERS else value
+
+
+def is_neutral(part: Any) -> bool:
+    """Tell whether a part was left at a default that imposes nothing."""
+    if isinstance(part, tuple):
+        return all(map(is_neutral, part))
+    empty = isinstance(part, Monotone) and not part.backward and (part.forward is None or is_neutral(part.forward))
+    return empty or isinstance(part, Scalar | WholeSpace)
+
+
+def _read_operator(space: Space, value: Any, range_: Space | None = None) -> Operator:
+    return operator(space, Scalar(space, value.factor) if isinstance(value, Multiple) else value, range_)
+
+
+def _read_operators(space: Space, value: Any) -> Operators:
+    nested = isinstance(value, list | tuple) and value and isinstance(value[0], list | tuple)
+    if not isinstance(value, list | tuple) or (nested and not isinstance(value[0][0], list | tuple | str)):
+        return (_read_operator(space, value),)
+    return tuple(each(value, lambda entry: _read_operator(space, entry)))
+
+
+_READERS: dict[str, Callable[[Space, Any], Any]] = {
+    "Operator": _read_operator,
+    "Operators": _read_operators,
+    "ConvexSet": convex_set,
+    "Sets": lambda space, value: tuple(each(value, lambda entry: convex_set(space, entry))),
+    "Functional": functional,
+    "Monotone": lambda space, value: Monotone(space) if value is ZERO else monotone(space, value),
+    "Bifunction": lambda space, value: value if isinstance(value, Bifunction) else Bifunction(space, value),
+    "Point": lambda space, value: space.point(value),
+}

@@ -1,0 +1,66 @@
+"""`solve`."""
+
+from dataclasses import replace
+from typing import Any
+
+from hilbert.algorithms.automatic import Climb
+from hilbert.algorithms.loop import Callback, Recording, Run, Task
+from hilbert.algorithms.method import Method
+from hilbert.algorithms.problem import Problem
+from hilbert.algorithms.result import Result, Stop
+from hilbert.errors import LimitError
+from hilbert.resolution import SECONDS, TOLERANCE
+from hilbert.space import Discretization
+
+
+def solve(
+    problem: Problem,
+    method: Method,
+    x0: Any,
+    x1: Any = None,
+    *,
+    on: Discretization | None = None,
+    change: float | None = None,
+    residual: float | None = None,
+    error: float | None = None,
+    max_iterations: int | None = None,
+    tolerance: float = TOLERANCE,
+    seconds: float = SECONDS,
+    callback: Callback | None = None,
+    keep_iterates: bool = False,
+    all_residuals: bool = False,
+) -> Result:
+    """Run `method` on `problem` from `x0`, and from `x1` too if it needs two points.
+
+    The first of the tests `change`, `residual` and `error` that is met ends the run, as does `max_iterations`
+    (10,000 by default). With none of the four, the test is residual ≤ 1e-8.
+
+    Without `on`, the run is repeated on finer and finer grids until it is stable to the relative `tolerance`, or for
+    `seconds`; `result.accuracy` says which. `callback(state)` is called after each iteration of the run that is
+    returned, and ends it by returning True.
+    """
+    stop = Stop.of(max_iterations, change=change, residual=residual, error=error)
+    task = Task.of(problem, method, x0, x1, stop)
+    recording = Recording(None if all_residuals else 1, None if keep_iterates else 0)
+    if on is not None:
+        problem.space.accept(on)
+        return Run(task, on, recording, callback).advance(stop)
+
+    climb = Climb(task, tolerance, seconds)
+    sampled, replay = replace(recording, iterates=1), keep_iterates or callback is not None
+    if replay and climb.ladder.complete:
+        return Run(task, climb.ladder.on, recording, callback).advance(stop)
+    while True:
+        try:
+            accuracy = climb.assess(Run(task, climb.ladder.on, sampled).advance(stop)).accuracy
+        except LimitError as cap:
+            if not climb.results:
+                raise
+            climb.give_up(cap.message)
+            break
+        if (accuracy and accuracy.met) or not climb.step():
+            break
+    result = climb.results[-1]
+    if replay:
+        return replace(Run(task, result.x.on, recording, callback).advance(stop), accuracy=result.accuracy)
+    return replace(result, iterates={})

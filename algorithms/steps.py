@@ -1,0 +1,131 @@
+"""The steps that recur from paper to paper."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from hilbert.errors import InnerSolveError
+from hilbert.operator import Operator
+from hilbert.operators.constants import lipschitz, monotonicity
+from hilbert.operators.inner import strongly_monotone_zero
+from hilbert.vectors import Vector, VectorMap, component, inner, norm
+
+_MOST_TRIALS = 2000
+
+
+def mix(x: Vector, y: Vector, weight: float) -> Vector:
+    """Return (1 − weight)·x + weight·y."""
+    return x + weight * (y - x)
+
+
+def average(maps: Sequence[VectorMap]) -> VectorMap:
+    """Return the mean of maps."""
+    first, *rest = maps
+    return (lambda x: sum((each(x) for each in rest), first(x)) / len(maps)) if rest else first
+
+
+def hierarchical_step(S: VectorMap, T: VectorMap, x: Vector, alpha: float, sigma: float) -> Vector:
+    """Moudafi's step, (1 − α)x + α(σSx + (1 − σ)Tx)."""
+    return mix(x, mix(T(x), S(x), sigma), alpha)
+
+
+def inertia(x: Vector, previous: Vector, cap: float, reach: float) -> Vector:
+    """Return x + θ(x − previous), with the largest θ ≤ `cap` that moves no further than `reach`."""
+    stride = x - previous
+    length = norm(stride)
+    return x + min(cap, reach / length) * stride if length else x
+
+
+def line_search(A: VectorMap, project: VectorMap, w: Vector, shrink: float, slope: float) -> tuple[Vector, Vector]:
+    """Take the largest β in 1, shrink, shrink², … with β‖Aw − Ay‖ ≤ slope·‖w − y‖, where y = P(w − βAw).
+
+    Return w − y and β(Aw − Ay).
+    """
+    Aw = A(w)
+    step: Any = 1
+    for _ in range(_MOST_TRIALS):
+        y = project(w - Aw if step == 1 else w - step * Aw)
+        gap, turn = w - y, Aw - A(y)
+        if not step * norm(turn) > slope * norm(gap):
+            return gap, turn if step == 1 else step * turn
+        step *= shrink
+    raise InnerSolveError(f"the line search found no step in {_MOST_TRIALS} trials")
+
+
+def fixed_search(A: VectorMap, project: VectorMap, w: Vector, step: float) -> tuple[Vector, Vector]:
+    """Return what `line_search` does, for a given step."""
+    Aw = A(w)
+    y = project(w - step * Aw)
+    return w - y, step * (Aw - A(y))
+
+
+def contract(w: Vector, gap: Vector, turn: Vector, eta: float) -> Vector:
+    """He's contraction w − ηγΘ, with Θ = gap − turn and γ = ⟨gap, Θ⟩/‖Θ‖², or 0 if Θ = 0."""
+    direction = gap - turn
+    return w - eta * component(gap, direction) * direction
+
+
+def subgradient_extragradient(A: VectorMap, project: VectorMap, x: Vector, step: float) -> Vector:
+    """An extragradient step whose second projection is onto the half-space that supports C at the first."""
+    shifted = x - step * A(x)
+    y = project(shifted)
+    normal, z = shifted - y, x - step * A(y)
+    if norm(normal) <= 1e-12 * norm(shifted):  # a normal made of rounding has no direction
+        return z
+    return z - max(0, component(z - y, normal)) * normal
+
+
+def split_gap(A: Any, V: VectorMap, x: Vector) -> tuple[Vector, Vector]:
+    """Return (I − V)Ax and A*(I − V)Ax. A step against the latter moves Ax towards Fix V."""
+    image = A(x)
+    gap = image - V(image)
+    return gap, A.adjoint(gap)
+
+
+def quotient(gap: Vector, back: Vector) -> float:
+    """Return the step ‖gap‖²/‖back‖², which needs no ‖A‖. If `back` is 0, any step does nothing, and this is 0."""
+    length = norm(back)
+    return (norm(gap) / length) ** 2 if length else 0
+
+
+def resolvent_of(B: Any, step: float, forward: VectorMap | None = None) -> VectorMap:
+    """Return the resolvent of B, or the forward–backward map J(I − step·forward)."""
+    if forward is None:
+        return lambda x: B.resolvent(x, step)
+    return lambda x: B.resolvent(x - step * forward(x), step)
+
+
+def steer(u: Vector, weight: float, gamma: float, pull: Vector, mu: float, F: VectorMap) -> Vector:
+    """The viscosity step, weight·γ·pull + (I − weight·μF)u."""
+    return u + weight * gamma * pull - weight * mu * F(u)
+
+
+def implicit(step: VectorMap, start: Vector, modulus: float, accuracy: float) -> Vector:
+    """Return the fixed point of a contraction with factor 1 − modulus, to within `accuracy`."""
+    if not modulus > 0:
+        raise InnerSolveError("the implicit step is not known to be a contraction, so it has no error bound")
+    return strongly_monotone_zero(lambda x: x - step(x), None, start, modulus, accuracy, "the implicit step")
+
+
+def steering_modulus(weight: float, gamma: float, h: Operator, mu: float, F: Operator) -> float:
+    """Return 1 − q, where q bounds the Lipschitz constant of `steer` after a nonexpansive map."""
+    descent = float(weight * mu)
+    square = 1 - 2 * descent * monotonicity(F) + (descent * lipschitz(F)) ** 2
+    return 1 - math.sqrt(max(square, 0)) - abs(float(weight * gamma)) * lipschitz(h)
+
+
+def haugazeau_step(start: Vector, x: Vector, y: Vector) -> Vector:
+    """Project `start` onto {z: ⟨z − x, start − x⟩ ≤ 0} ∩ {z: ⟨z − y, x − y⟩ ≤ 0}."""
+    back, ahead = start - x, y - x
+    if not norm(back) or not norm(ahead):
+        return y
+    on_second = start + (1 - component(back, ahead)) * ahead
+    if inner(on_second - x, back) <= 0:
+        return on_second
+    along = component(ahead, back)
+    across = ahead - along * back
+    if norm(across) <= 1e-14 * norm(ahead):
+        if along > 0:
+            raise InnerSolveError("the two half-spaces do not meet, so there is no fixed point")
+        return y
+    return x + (norm(ahead) / norm(across)) ** 2 * across
