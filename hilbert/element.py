@@ -125,8 +125,14 @@ class Element:
         if not isinstance(other, Element):
             other = self.space.element(other, self.on if self.on.name in ("exact", "adaptive") else None)
         SpaceMismatchError.unless_same("the second element", self.space, other.space)
+        if (self.on.name == "exact") != (other.on.name == "exact"):
+            return self._on_a_grid()._beside(other._on_a_grid())
         grid = self.grid.meeting(other.grid) or other.grid.meeting(self.grid) or self.grid
         return grid, self.grid.move(self.vector, grid), other.grid.move(other.vector, grid)
+
+    def _on_a_grid(self) -> Element:
+        """Return this element, or for an exact one the same function on a grid that resolves it."""
+        return self if self.on.name != "exact" else self.space.element(self.grid.formula(self.vector), None, 1e-13)
 
 
 def axes(ax: Axes | None) -> Axes:
