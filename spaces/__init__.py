@@ -2,6 +2,7 @@
 
 from hilbert.spaces.coordinates import Truncation
 from hilbert.spaces.evaluation import evaluate
+from hilbert.spaces.exact import Exact
 from hilbert.spaces.product import Product
 from hilbert.spaces.rules import Chebyshev, Gauss, Midpoint, Panels, Trapezoid
 from hilbert.spaces.standard import L2, Euclidean, Sequences
@@ -10,6 +11,7 @@ __all__ = [
     "L2",
     "Chebyshev",
     "Euclidean",
+    "Exact",
     "Gauss",
     "Midpoint",
     "Panels",

@@ -21,6 +21,7 @@ from hilbert.formula.printing import as_text
 from hilbert.formula.scope import Axis
 
 COTANGENT = unknown("w")
+DIRECTION = unknown("h")
 
 
 @lru_cache(maxsize=4096)
@@ -84,6 +85,11 @@ def plug(expr: Expr, value: Expr, axis: Axis, name: Expr = X) -> Expr:
     return rewrite(expr, rule)
 
 
+def restricted(function: Expr, axis: Axis) -> Expr:
+    """Return a function that is 0 outside `axis`, for any value of its variable."""
+    return _where(function, _between(axis.variable, axis))
+
+
 def stays_inside(point: Expr, axis: Axis) -> bool:
     """Tell whether `point` is sure to lie on `axis` while its variable does."""
     if point.is_Symbol:
@@ -117,6 +123,20 @@ def straightened(integral: Expr) -> tuple[Expr, Expr, Expr, Expr]:
     return body, variable, lower, upper
 
 
+def derivative(expr: Expr) -> Expr:
+    """Return the derivative of an operator or a functional at x, applied to `DIRECTION`."""
+    if not expr.has(X):
+        return sp.S.Zero
+    if isinstance(expr, X):
+        return DIRECTION(*expr.args)
+    if isinstance(expr, Norm):
+        return derivative(_square(expr)) / (2 * expr)
+    if isinstance(expr, Integral):
+        body, *rest = expr.opened()
+        return Integral.over(derivative(body), *rest)
+    return sp.Add(*(slope * derivative(part) for part, slope in _partials(expr, X)))
+
+
 def gradient(functional: Expr, axis: Axis, name: Expr = X) -> Expr:
     """Return the Riesz representative of the derivative of `functional` in the unknown `name`.
 
@@ -146,6 +166,8 @@ def pull_back(expr: Expr, weight: Expr, over: Axis, axis: Axis, name: Expr) -> E
     """Return the gradient of ∫ weight·expr, taken `over` a range, with `weight` held fixed."""
     if not expr.has(name):
         return sp.S.Zero
+    if not over.discrete and (over.upper - over.lower).is_negative:
+        return pull_back(expr, -weight, Axis(over.variable, over.upper, over.lower), axis, name)
     if over.variable not in expr.free_symbols:
         return Integral.over(weight, over.variable, over.lower, over.upper) * gradient(expr, axis, name)
     if isinstance(expr, name):

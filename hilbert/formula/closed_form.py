@@ -9,10 +9,11 @@ import sympy as sp
 from sympy.polys.polyerrors import BasePolynomialError
 
 from hilbert.errors import NotInSpaceError, ResolutionError
+from hilbert.formula import kernels
 from hilbert.formula.crosscheck import confirm, described
 from hilbert.formula.expansion import Terms, antiderivative, combined, expanded
 from hilbert.formula.membership import require_member
-from hilbert.formula.nodes import Binder, Expr, Given, K, Norm, T, Unknown, substitute
+from hilbert.formula.nodes import Binder, Expr, Given, Integral, K, Norm, T, Unknown, substitute
 from hilbert.formula.pieces import LISTED, Piece, decided, entry, joined, kinks, pieces, regions
 from hilbert.formula.printing import as_text
 from hilbert.formula.reals import approximate, floated, length, sign
@@ -57,6 +58,8 @@ def tidy(expr: Expr) -> Expr:
 
 def square_root(square: Expr) -> Expr:
     """Return the root of an integral of a square. One that is 0 is shown as 0."""
+    if square.is_number and sign(square) < 0:
+        raise ResolutionError("this is the norm of a function that is not real")
     return sp.S.Zero if square.is_number and not sign(square) else sp.sqrt(tidy(square))
 
 
@@ -77,7 +80,8 @@ def _closed(expr: Expr, axes: Mapping[Expr, Axis]) -> Expr:
             return joined(parts, axis.variable)
     if not isinstance(expr, Binder):
         arguments = [_closed(argument, axes) for argument in expr.args]
-        return expr.func(*arguments, evaluate=False) if isinstance(expr, sp.Max | sp.Min) else expr.func(*arguments)
+        lazy = isinstance(expr, sp.Max | sp.Min) or expr.is_Relational
+        return expr.func(*arguments, evaluate=False) if lazy else expr.func(*arguments)
     if len(expr.free_symbols) == 1 and (axis := axes.get(*expr.free_symbols)) and _is_short(axis):
         k, indices = axis.variable, map(sp.Integer, range(axis.lower, axis.upper + 1))
         return joined([Piece(i, i + 1, _closed(substitute(expr, k, i), axes)) for i in indices], k)
@@ -132,9 +136,7 @@ def _integral(body: Expr, inner: Axis, span: Axis, axes: Mapping[Expr, Axis]) ->
         raise _no_closed_form(body, inner)
     outer = axes[next(iter(free))]
     if len(free) > 1 or outer.discrete:
-        if any(node.has(s) for node in [*kinks(body, {s, *free}), *_singular(body)]):
-            raise _no_closed_form(body, inner)
-        return _indefinite(body, inner, [axes[symbol] for symbol in free])
+        return _along_lines(body, inner, [axes[symbol] for symbol in free])
     t, cells = outer.variable, []
     for start, end, (lower, upper) in pieces(limits, outer):
         for region in regions(body, Axis(s, lower, upper), Axis(t, start, end), span):
@@ -148,6 +150,18 @@ def _integral(body: Expr, inner: Axis, span: Axis, axes: Mapping[Expr, Axis]) ->
         for a, b in pairwise(cuts)
     ]
     return joined(sums, t)
+
+
+def _along_lines(body: Expr, inner: Axis, outer: list[Axis]) -> Expr:
+    """Integrate with several outer variables, if there is no pole and the kinks are straight, as in min(s, t)."""
+    parts = []
+    whole = Integral.over(body, inner.variable, inner.lower, inner.upper)
+    for term in kernels.terms(whole, inner, None) if whole != 0 else ():
+        smooth, part = term.kernel * term.inner, Axis(term.variable, term.lower, term.upper)
+        if any(node.has(part.variable) for node in [*kinks(smooth, smooth.free_symbols), *_singular(smooth)]):
+            raise _no_closed_form(body, inner)
+        parts.append(term.outer * _indefinite(smooth, part, outer))
+    return sp.Add(*parts)
 
 
 def _sum(body: Expr, inner: Axis, span: Axis, axes: Mapping[Expr, Axis]) -> Expr:

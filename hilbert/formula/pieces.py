@@ -38,6 +38,11 @@ class Region(NamedTuple):
 
 
 def pieces(expr: Expr, axis: Axis) -> list[Piece]:
+    """Return the longest pieces of `axis` on which `expr` has one smooth formula. See `cut`."""
+    return merged(cut(expr, axis))
+
+
+def cut(expr: Expr, axis: Axis) -> list[Piece]:
     """Cut `axis` at each switch that depends on its variable alone. What holds at single points of an interval is lost.
 
     On a discrete axis the last piece ends one past the last index, and short runs are cut into single entries.
@@ -57,7 +62,7 @@ def pieces(expr: Expr, axis: Axis) -> list[Piece]:
             done.append(piece)
         if len(done) + len(waiting) > MOST_PIECES:
             raise ResolutionError(f"a function has more than {MOST_PIECES:,} pieces")
-    return merged(done)
+    return done
 
 
 def entry(formula: Expr, variable: Expr, index: Expr) -> Expr:
@@ -145,12 +150,13 @@ def _cuts(node: Expr, variable: Expr, start: Expr, end: Expr) -> list[Expr]:
             raise ResolutionError(f"{as_text(node):.80} switches at infinitely many indices")
         floors = [_floor(root) for root in roots(smooth, Axis(real, start, end))]
         cuts |= {*floors, *(floor + 1 for floor in floors), start + 1}
-    return sorted(cut for cut in cuts if start < cut < end)
+    return sorted(index for index in cuts if start < index < end)
 
 
 def _curves(node: Expr, span: Axis) -> tuple[list[Expr], list[Expr]]:
     """Return the curves s(t) along which a node may switch, and the functions of t at whose zeros it may."""
-    s, curves, walls = span.variable, [], []
+    curves: list[Expr] = []
+    s, walls = span.variable, []
     for switch in _switches(node):
         for factor in (factor.as_base_exp()[0] for factor in sp.Mul.make_args(sp.factor(switch))):
             if not factor.has(s):

@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Mapping
 from functools import lru_cache, reduce
-from itertools import count
+from itertools import combinations, count
 from typing import Any, TypeAlias
 
 import sympy as sp
@@ -123,7 +123,10 @@ def vanishes(number: Expr) -> bool:
     if number == 0 or 0 not in enclose(number):
         return bool(number == 0)
     while length(number) <= _LONGEST_PROOF:
-        number = sp.expand(number.as_numer_denom()[0])
+        for one, other in combinations(number.atoms(Zero), 2):
+            number = number.xreplace({other: one}) if _coincide(one, other) else number
+        factors = sp.Mul.make_args(sp.numer(sp.together(number)))
+        number = sp.expand(sp.Mul(*(factor for factor in factors if 0 in enclose(factor))))
         if number == 0 or any(_is_multiple(number, root) for root in number.atoms(Zero, sp.CRootOf)):
             return True
         if not (names := number.atoms(Named)):
@@ -136,8 +139,7 @@ def vanishes(number: Expr) -> bool:
 def floated(expr: Expr) -> Expr:
     """Return `expr` with floats for the constants that only SymPy can evaluate, such as `CRootOf`s."""
     special = (node for node in expr.atoms(sp.Function, sp.CRootOf) if node.is_number)
-    with sp.evaluate(False):
-        return expr.xreplace({node: sp.Float(float(middle(enclose(node)))) for node in special})
+    return expr.xreplace({node: sp.Float(approximate(node)) for node in special})
 
 
 def approximate(number: Expr) -> float:
@@ -148,6 +150,15 @@ def approximate(number: Expr) -> float:
 
 def _restored(kind: type[Enclosed], ends: Any, definition: tuple[Expr, ...]) -> Expr:
     return kind(INTERVALS.make_mpf(ends), *definition)
+
+
+def _coincide(one: Expr, other: Expr) -> bool:
+    """Tell whether two `Zero`s are both zeros of one function that is monotone between them."""
+    function, variable = other.definition
+    hull = INTERVALS.mpf([min(one.box.a, other.box.a), max(one.box.b, other.box.b)])
+    if 0 not in one.box - other.box or 0 in enclose(function.diff(variable), {variable: hull}):
+        return False
+    return _is_multiple(function.xreplace({variable: one}), one)
 
 
 def _is_multiple(number: Expr, root: Expr) -> bool:

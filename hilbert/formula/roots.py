@@ -25,24 +25,30 @@ _INVERSES = {sp.exp: sp.log, sp.log: sp.exp, sp.atan: sp.tan, sp.tanh: sp.atanh,
 def roots(function: Expr, axis: Axis) -> tuple[Expr, ...]:
     """Return the zeros and poles of a function strictly inside an interval, in order.
 
-    A zero with no formula is a `CRootOf` or a `Zero`. The interval may be unbounded above.
+    A zero with no formula is a `CRootOf` or a `Zero`. The interval may be unbounded.
     """
     quotient = function.replace(sp.tan, lambda angle: sp.sin(angle) / sp.cos(angle)).as_numer_denom()
     found = [root for part in quotient for factor in _factors(part, axis.variable) for root in _zeros(factor, axis)]
     inside = ordered(root for root in found if sign(root - axis.lower) > 0 > sign(root - axis.upper))
-    if axis.upper is not sp.oo and function.diff(axis.variable).has(axis.variable):
+    if (axis.upper - axis.lower).is_finite and function.diff(axis.variable).has(axis.variable):
         _confirm(function, axis, inside)
     return tuple(inside)
 
 
 def ordered(numbers: Iterable[Expr]) -> list[Expr]:
     """Sort exact numbers, and keep one of those that are equal."""
-    rising = sorted(dict.fromkeys(numbers), key=cmp_to_key(lambda one, other: sign(one - other)))
+
+    def order(one: Expr, other: Expr) -> int:
+        return sign(one - other)
+
+    rising = sorted(dict.fromkeys(numbers), key=cmp_to_key(order))
     return rising[:1] + [later for earlier, later in pairwise(rising) if sign(later - earlier)]
 
 
 def between(lower: Expr, upper: Expr) -> Expr:
     """Return a rational strictly between two numbers, near the middle but at no special place."""
+    if lower is -sp.oo:
+        return between(sp.Min(0, upper - 1), sp.Min(1, upper))
     if upper is sp.oo:
         return between(lower, lower + 1)
     target = lower + (upper - lower) * sp.Rational(4513, 9973)
@@ -76,11 +82,18 @@ def _zeros(function: Expr, axis: Axis) -> list[Expr]:
             a, b, c = coefficients
             count = sign(discriminant := b**2 - 4 * a * c)
             return [(side * sp.sqrt(discriminant) - b) / (2 * a) for side in ((0,), (-1, 1), ())[count]]
-    if axis.upper is not sp.oo:
-        return list(_isolated(function, axis))
-    for far in (sp.ceiling(axis.lower) + 2**power for power in range(13)):
-        if 0 not in enclose(function, {variable: _hull(far, sp.oo)}):
-            return list(_isolated(function, Axis(variable, axis.lower, far)))
+    lower, upper = (_short_of(end, function, axis) for end in (axis.lower, axis.upper))
+    return list(_isolated(function, Axis(variable, lower, upper)))
+
+
+def _short_of(end: Expr, function: Expr, axis: Axis) -> Expr:
+    """Return an end of the axis, or for an infinite one a point beyond which the function has no zero."""
+    if end.is_finite:
+        return end
+    for power in range(1, 13):
+        far = sp.floor(between(axis.lower, axis.upper)) + sp.sign(end) * 2**power
+        if 0 not in enclose(function, {axis.variable: _hull(*sorted([far, end]))}):
+            return far
     raise _unlocated(function)
 
 
