@@ -1,5 +1,8 @@
 """Linear and nonlinear maps, convex sets, functionals and resolvents."""
 
+from typing import TYPE_CHECKING
+
+from hilbert.lazy import lazy_exports
 from hilbert.operators.definitions import convex_set, functional, monotone, operator
 from hilbert.operators.functionals import Bifunction, Functional, Indicator, SquaredDistance, normal_cone
 from hilbert.operators.maps import Matrix
@@ -15,6 +18,11 @@ from hilbert.operators.sets import (
     WholeSpace,
 )
 
+if TYPE_CHECKING:
+    from hilbert.operators.comparison import same
+    from hilbert.operators.derivations import derive
+
+__getattr__ = lazy_exports(__name__, comparison=["same"], derivations=["derive"])
 __all__ = [
     "Ball",
     "Bifunction",
@@ -31,8 +39,10 @@ __all__ = [
     "SquaredDistance",
     "WholeSpace",
     "convex_set",
+    "derive",
     "functional",
     "monotone",
     "normal_cone",
     "operator",
+    "same",
 ]

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from hilbert.errors import InputError, SpaceMismatchError
+from hilbert.budget import within
+from hilbert.errors import ComputationError, FormulaError, InputError, ResolutionError, SpaceMismatchError
 from hilbert.formula import calculus
-from hilbert.formula.nodes import Expr, Unknown, X
+from hilbert.formula.nodes import Expr, rational
 from hilbert.formula.parse import constant
 from hilbert.operator import Operator
 from hilbert.operators.inner import ACCURACY, Dykstra, Resolver, strongly_monotone_zero
-from hilbert.operators.maps import FormulaOperator, Scalar
+from hilbert.operators.maps import Scalar
 from hilbert.operators.sets import Box, Remainder
 from hilbert.operators.setvalued import Graph, NormalCone, SetValued
 from hilbert.part import Counter, Feature, Part, uncounted
@@ -24,6 +25,7 @@ from hilbert.space import Discretization, Space
 from hilbert.vectors import Vector, VectorMap, norm
 
 _DENSE_UP_TO = 256
+_FORMULA_SECONDS = 10
 
 
 class Monotone(Part):
@@ -63,6 +65,8 @@ class Monotone(Part):
 
     def resolver(self, on: Discretization) -> Resolver:
         """Return the resolvent as a map of a vector and a step, in the best form that is known."""
+        if on.name == "exact" and not self._resolves_by_algebra:
+            return self._by_formula(on)
         backward = self._backward_resolver(on)
         if self.forward is None:
             return backward or (lambda x, step: x)
@@ -80,13 +84,26 @@ class Monotone(Part):
                 return lambda x, step: (x - step * offset) / (1 + step * slopes)
             if zero.size <= _DENSE_UP_TO:
                 return _by_matrix(self.forward.matrix(on), forward(zero))
-        if self._pointwise and on.name != "exact":
+        if self._pointwise:
             graphs = [term for term in self.backward if isinstance(term, Graph)]
             rest = tuple(term for term in self.backward if not isinstance(term, Graph))
             whole = Graph(self.space, sp.Add(self.forward.expr, *(graph.operator.expr for graph in graphs)))
             if all(isinstance(term, NormalCone) and term.pointwise for term in rest):
                 return Monotone(self.space, None, (whole, *rest)).resolver(on)
         return _by_iteration(forward, backward)
+
+    def formula(self, step: Expr) -> Expr:
+        """Return the resolvent as an expression in x, or None if none is found."""
+        from hilbert.operators.closed_resolvents import resolvent_formula
+
+        if len(self.space.axes) > 1:
+            return None
+        try:
+            return within(
+                _FORMULA_SECONDS, lambda: resolvent_formula(self.forward, self.backward, self.space.axis, step)
+            )
+        except (ComputationError, FormulaError):
+            return None
 
     def features(self) -> Iterator[Feature]:
         yield from ((axis, sp.S.Zero) for axis in self.space.axes)
@@ -113,6 +130,23 @@ class Monotone(Part):
         slope = calculus.multiplier(self.forward.expr, self.space.axis.variable)
         return slope if slope.is_number else None
 
+    @property
+    def _resolves_by_algebra(self) -> bool:
+        """Whether the resolvent is made of projections and arithmetic on vectors, with nothing to solve."""
+        simple = self.forward is None or self._slope is not None or isinstance(self.forward, Remainder)
+        return simple and not any(isinstance(term, Graph) for term in self.backward)
+
+    def _by_formula(self, on: Discretization) -> Resolver:
+        grid = self.space.grid(on)
+
+        @lru_cache(maxsize=2)
+        def compiled(step: Expr) -> VectorMap:
+            if (formula := self.formula(step if isinstance(step, sp.Expr) else rational(step))) is None:
+                raise ResolutionError("a resolvent has no closed form")
+            return grid.compile(formula, grid)
+
+        return lambda x, step: compiled(step)(x)
+
     def _backward_resolver(self, on: Discretization) -> Resolver | None:
         terms = sorted(self.backward, key=lambda term: isinstance(term, NormalCone))
         resolvers = [term.resolver(on) for term in terms]
@@ -135,21 +169,10 @@ class Resolvent(Operator):
 
     @cached_property
     def expr(self) -> Expr:
-        """The closed form, for an operator that is affine at each point, and for a normal cone."""
-        forward, backward = self.of.forward, self.of.backward
-        if forward is None:
-            return backward[0].of.project.expr if len(backward) == 1 and isinstance(backward[0], NormalCone) else None
-        if backward or forward.expr is None or not calculus.is_affine(forward.expr):
-            return None
-        x = X(self.domain.axis.variable)
-        slope = calculus.multiplier(forward.expr, x.args[0])
-        return (
-            None if slope.has(Unknown) else (x - self.step * calculus.at_zero(forward.expr)) / (1 + self.step * slope)
-        )
+        """The closed form, if one is found."""
+        return self.of.formula(self.step)
 
     def act(self, on: Discretization) -> VectorMap:
-        if on.name == "exact" and self.expr is not None:
-            return FormulaOperator(self.domain, self.expr).act(on)
         resolve, step = self.of.resolver(on), self.domain.grid(on).number(self.step)
         return lambda x: resolve(x, step)
 

@@ -1,0 +1,140 @@
+"""Tidying formulas in x, for showing them and for comparing them."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+import sympy as sp
+
+from hilbert.errors import ResolutionError
+from hilbert.formula.calculus import is_affine
+from hilbert.formula.closed_form import closed_form
+from hilbert.formula.graphs import Z, branches
+from hilbert.formula.nodes import Binder, Expr, Given, Integral, Norm, Unknown, X, rewrite, substitute
+from hilbert.formula.pieces import pieces
+from hilbert.formula.reals import Enclosed, length
+from hilbert.formula.scope import Axis
+
+# Up to this dimension sums are written out, and linear maps are taken apart coordinate by coordinate.
+SMALL = 12
+
+
+def tidied(expr: Expr, axis: Axis) -> Expr:
+    """Return an equal formula with constants outside integrals, and with no condition that `axis` settles.
+
+    Integrals that hold no x are worked out where they can be.
+    """
+    plain = _tidied(expr, {axis.variable: axis})
+    parts = {part: sp.Dummy(real=True) for part in _outermost(plain)}
+    flat = plain.xreplace(parts)
+    if not is_affine(plain) or flat.has(sp.Piecewise):
+        return plain
+    groups = sp.collect(sp.expand(flat, power_exp=False), list(parts.values()), evaluate=False)
+    gathered = sp.Add(*(min(sp.factor(factor), factor, key=length) * part for part, factor in groups.items()))
+    return min(gathered, flat, key=length).xreplace({dummy: part for part, dummy in parts.items()})
+
+
+def coordinates(expr: Expr, axis: Axis) -> list[Expr] | None:
+    """Return a formula for each coordinate, if `axis` is that of a space of small dimension."""
+    if not (axis.discrete and _are_few(axis.lower, axis.upper)):
+        return None
+    return [tidied(substitute(expr, axis.variable, sp.Integer(index)), axis) for index in range(axis.upper + 1)]
+
+
+def normal_form(expr: Expr, axis: Axis) -> Expr:
+    """Return an equal formula, multiplied out so that terms cancel wherever algebra can make them."""
+
+    def rule(node: Expr) -> Expr:
+        if isinstance(node, Binder):
+            body, *rest = node.opened()
+            if isinstance(node, Norm):
+                return sp.sqrt(_spread(sp.expand(body**2), *rest))
+            return _spread(sp.expand(body), *rest) if node.has(Unknown) else node
+        if isinstance(node, sp.Piecewise) and node.has(Unknown) and not any(t.has(Unknown) for _, t in node.args):
+            tests = [test for _, test in node.args]
+            masks = (sp.Piecewise(*((int(test is own), test) for test in tests)) for own in tests)
+            return sp.Add(*(value * mask for (value, _), mask in zip(node.args, masks, strict=True)))
+        return node
+
+    plain = sp.expand(_tidied(rewrite(expr, rule), {axis.variable: axis}))
+    if is_affine(plain):
+        return plain
+    with suppress(ResolutionError):
+        if (graph := branches(plain, axis.variable)) and (formula := graph.only_formula) is not None:
+            plain = formula.xreplace({Z: X(axis.variable)})
+    parts = {part: sp.Dummy(real=True) for part in _outermost(plain)}
+    flat = plain.xreplace(parts)
+    if not flat.has(sp.Piecewise, sp.Max, sp.Min):
+        shorter = sp.expand(sp.cancel(sp.trigsimp(flat))).xreplace({dummy: part for part, dummy in parts.items()})
+        plain = shorter if is_affine(shorter) else plain
+    return plain
+
+
+def _tidied(expr: Expr, axes: Mapping[Expr, Axis]) -> Expr:
+    if isinstance(expr, Binder):
+        body, variable, lower, upper = expr.opened()
+        if isinstance(expr, Integral) and variable.is_integer and _are_few(lower, upper):
+            terms = (substitute(body, variable, sp.Integer(index)) for index in range(lower, upper + 1))
+            return _tidied(sp.Add(*terms), axes)
+        span = _span(variable, lower, upper, axes)
+        body = _tidied(body, {**axes, variable: span} if span else axes)
+        whole = expr.over(body, variable, lower, upper)
+        if (closed := _worked_out(whole, axes)) is not None:
+            return closed
+        if isinstance(expr, Norm):
+            return whole
+        spread = _spread(body, variable, lower, upper)
+        done = {part: _worked_out(part, axes) for part in _outermost(spread) if part != whole}
+        return spread.xreplace({part: value for part, value in done.items() if value is not None})
+    if expr.is_Relational and (axis := _own_axis(expr, axes)) and not expr.has(Binder):
+        with suppress(ResolutionError):
+            first, *others = pieces(sp.Piecewise((1, expr), (0, True)), axis)
+            return expr if others else sp.S(first.expr == 1)
+    arguments = tuple(_tidied(argument, axes) for argument in expr.args)
+    if arguments == expr.args:
+        return expr
+    return expr.func(*arguments, evaluate=False) if isinstance(expr, sp.Max | sp.Min) else expr.func(*arguments)
+
+
+def _are_few(lower: Expr, upper: Expr) -> bool:
+    return bool(lower.is_Integer and upper.is_Integer and upper - lower < SMALL)
+
+
+def _span(variable: Expr, lower: Expr, upper: Expr, axes: Mapping[Expr, Axis]) -> Axis | None:
+    """Return a range that holds a bound variable, if its limits are numbers or bare variables."""
+    if not all(limit.is_number or limit in axes for limit in (lower, upper)):
+        return None
+    ends = [end for x in (lower, upper) for end in ((axes[x].lower, axes[x].upper) if x in axes else (x,))]
+    return Axis(variable, min(ends), max(ends))
+
+
+def _own_axis(expr: Expr, axes: Mapping[Expr, Axis]) -> Axis | None:
+    """Return the axis of the only variable of a formula that has no x in it."""
+    free = expr.free_symbols
+    return None if expr.has(Unknown, Given) or len(free) > 1 else axes.get(next(iter(free or axes)))
+
+
+def _worked_out(expr: Expr, axes: Mapping[Expr, Axis]) -> Expr:
+    """Return the closed form of an integral with no x, if it has one that can be written down, or else None."""
+    if (axis := _own_axis(expr, axes)) is not None:
+        with suppress(ResolutionError):
+            closed = closed_form(expr, axis)
+            return None if closed.has(Enclosed) else closed
+    return None
+
+
+def _spread(body: Expr, variable: Expr, lower: Expr, upper: Expr) -> Expr:
+    """Return an integral term by term, with the constants of each term in front."""
+    total = sp.S.Zero
+    for term in sp.Add.make_args(body):
+        inside = [factor for factor in sp.Mul.make_args(term) if variable in factor.free_symbols]
+        outside = sp.Mul(*(factor for factor in sp.Mul.make_args(term) if factor not in inside))
+        if len(inside) == 1 and inside[0].is_Add:
+            total += outside * _spread(inside[0], variable, lower, upper)
+        else:
+            total += outside * Integral.over(sp.Mul(*inside), variable, lower, upper)
+    return total
+
+
+def _outermost(expr: Expr) -> list[Expr]:
+    """Return the integrals, norms and values of x that lie inside no other."""
+    return [expr] if isinstance(expr, Binder | Unknown) else [p for part in expr.args for p in _outermost(part)]

@@ -1,0 +1,68 @@
+"""What `derive` returns: named formulas that print as text, as LaTeX and as JSON."""
+
+import textwrap
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from hilbert.errors import suggest
+
+NOT_FOUND = "no closed form was found"
+_WIDTH = 80
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """One result. `latex` is None where the result is in words alone, and `note` says why or when it holds."""
+
+    name: str
+    text: str = NOT_FOUND
+    latex: str | None = None
+    note: str = ""
+    found: bool = True
+
+
+@dataclass(frozen=True)
+class Derivations:
+    """The results for one operator or functional. Iterate over them, or look one up: `derivations["adjoint"]`."""
+
+    items: tuple[Derivation, ...]
+
+    def __iter__(self) -> Iterator[Derivation]:
+        return iter(self.items)
+
+    def __contains__(self, name: object) -> bool:
+        return any(item.name == name for item in self.items)
+
+    def __getitem__(self, name: str) -> Derivation:
+        by_name = {item.name: item for item in self.items}
+        if name not in by_name:
+            raise KeyError(f"nothing named '{name}' was derived. {suggest(name, by_name)}")
+        return by_name[name]
+
+    def as_dict(self) -> dict[str, dict[str, Any]]:
+        """Return the results by name, for JSON."""
+        return {item.name: {key: value for key, value in asdict(item).items() if key != "name"} for item in self.items}
+
+    def latex(self) -> str:
+        """Return the results as a LaTeX array, without dollar signs."""
+        rows = (rf"\text{{{item.name}}} & " + (item.latex or rf"\text{{{item.text}}}") for item in self.items)
+        return r"\begin{array}{ll}" + r" \\ ".join(rows) + r"\end{array}"
+
+    def __str__(self) -> str:
+        indent = max(len(item.name) for item in self.items) + 2
+        paragraphs = [pair for item in self.items for pair in ((item.name, item.text), ("", item.note)) if pair[1]]
+        return "\n".join(
+            textwrap.fill(
+                text if name else f"({text})",
+                _WIDTH,
+                initial_indent=name.ljust(indent),
+                subsequent_indent=" " * (indent + 1),
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+            for name, text in paragraphs
+        )
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex()}$$"
