@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from hilbert.lazy import lazy_exports
+from hilbert.operators.checks import Check
 from hilbert.operators.definitions import convex_set, functional, monotone, operator
 from hilbert.operators.functionals import Bifunction, Functional, Indicator, SquaredDistance, normal_cone
 from hilbert.operators.maps import Matrix
@@ -19,14 +20,16 @@ from hilbert.operators.sets import (
 )
 
 if TYPE_CHECKING:
+    from hilbert.operators.checks import check, properties
     from hilbert.operators.comparison import same
     from hilbert.operators.derivations import derive
 
-__getattr__ = lazy_exports(__name__, comparison=["same"], derivations=["derive"])
+__getattr__ = lazy_exports(__name__, checks=["check", "properties"], comparison=["same"], derivations=["derive"])
 __all__ = [
     "Ball",
     "Bifunction",
     "Box",
+    "Check",
     "ConvexSet",
     "Functional",
     "HalfSpace",
@@ -38,11 +41,13 @@ __all__ = [
     "ProductSet",
     "SquaredDistance",
     "WholeSpace",
+    "check",
     "convex_set",
     "derive",
     "functional",
     "monotone",
     "normal_cone",
     "operator",
+    "properties",
     "same",
 ]

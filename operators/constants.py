@@ -1,6 +1,5 @@
 """Lipschitz constants and moduli of monotonicity, for default steps and for the bounds of inner solves."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
@@ -8,9 +7,12 @@ import numpy as np
 from hilbert.formula import calculus
 from hilbert.formula.survey import extremes
 from hilbert.operator import Combination, Composition, Operator, linear_norm
+from hilbert.operators import checks
 from hilbert.operators.maps import Constant, Scalar
 from hilbert.operators.resolvents import Resolvent
 from hilbert.operators.sets import Projection, Remainder
+
+_SECONDS = 2
 
 
 @lru_cache(maxsize=256)
@@ -28,7 +30,7 @@ def lipschitz(operator: Operator) -> float:
         return sum(abs(float(factor)) * lipschitz(term) for factor, term in operator.terms)
     if isinstance(operator, Composition):
         return lipschitz(operator.outer) * lipschitz(operator.inner)
-    return math.inf
+    return float(checks.proved_bound(operator, "lipschitz", _SECONDS))
 
 
 @lru_cache(maxsize=256)
@@ -37,7 +39,7 @@ def monotonicity(operator: Operator) -> float:
     if isinstance(operator, Scalar):
         return float(operator.factor)
     if not operator.is_affine:
-        return -lipschitz(operator)
+        return max(-lipschitz(operator), float(checks.proved_bound(operator, "strongly-monotone", _SECONDS)))
     if operator.expr is not None and calculus.is_pointwise(operator.expr, (axis := operator.domain.axis).variable):
         return extremes(calculus.multiplier(operator.expr, axis.variable), axis)[0]
     ladder = operator.domain.ladder(operator.features())

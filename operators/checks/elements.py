@@ -1,0 +1,139 @@
+"""Elements with no grid, and operators applied to them: the arithmetic in which witnesses are confirmed.
+
+An element is an array of expressions: one for each coordinate of a factor ℝⁿ, and one formula for any other factor.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+import sympy as sp
+
+from hilbert.budget import within
+from hilbert.formula import calculus
+from hilbert.formula.closed_form import closed_form
+from hilbert.formula.nodes import Binder, Entries, Expr, K, substitute, unknown
+from hilbert.formula.printing import as_text
+from hilbert.formula.scope import Axis
+from hilbert.operator import Adjoint, Combination, Composition, Operator
+from hilbert.operators.checks.attempts import attempt
+from hilbert.operators.checks.integrals import inner_product
+from hilbert.operators.checks.intervals import Undecidable, sign
+from hilbert.operators.checks.matrices import dimension, exact_matrix
+from hilbert.operators.maps import Constant, Factor, FormulaOperator, Matrix, Readings, Scalar, Stack, argument_of
+from hilbert.operators.sets import ProductSet, Projection, Remainder
+from hilbert.space import Space
+from hilbert.spaces import Product
+
+Formulas: TypeAlias = Any
+
+_SECONDS_FOR_AN_INTEGRAL = 1.0
+
+
+def width(space: Space) -> int:
+    """Return how many expressions an element has."""
+    return sum(int(axis.upper) + 1 if is_finite(axis) else 1 for axis in space.axes)
+
+
+def is_finite(axis: Axis) -> bool:
+    return axis.discrete and axis.upper is not sp.oo
+
+
+def zero(space: Space) -> Formulas:
+    return np.full(width(space), sp.S.Zero, dtype=object)
+
+
+def split(space: Product, x: Formulas) -> list[Formulas]:
+    return np.split(x, np.cumsum([width(factor) for factor in space.factors])[:-1])
+
+
+def from_point(space: Space, expr: Any) -> Formulas:
+    """Return the element that a `Point` holds as `expr`."""
+    if isinstance(space, Product):
+        return np.concatenate([from_point(*pair) for pair in zip(space.factors, expr, strict=True)])
+    indices = range(width(space))
+    values = [substitute(expr, K, sp.S(index)) for index in indices] if is_finite(space.axis) else [expr]
+    return np.array([_closed(value, space.axis) for value in values], dtype=object)
+
+
+def to_point(space: Space, x: Formulas) -> Any:
+    if isinstance(space, Product):
+        return tuple(to_point(*pair) for pair in zip(space.factors, split(space, x), strict=True))
+    return Entries(K, *x) if is_finite(space.axis) and len(x) > 1 else x[0]
+
+
+def written(space: Space, x: Formulas) -> str:
+    """Return an element in the formula language."""
+    if isinstance(space, Product):
+        return f"({', '.join(written(*pair) for pair in zip(space.factors, split(space, x), strict=True))})"
+    return as_text(to_point(space, x)) if any(value != 0 for value in x) else "0"
+
+
+def inner(space: Space, x: Formulas, y: Formulas) -> Expr:
+    """Return ⟨x, y⟩. An integral with no closed form stays in it, for interval arithmetic to enclose."""
+    terms = (
+        one * other if axis is None else _closed(inner_product(one, other, axis), axis)
+        for axis, one, other in zip(_axes(space), x, y, strict=True)
+    )
+    return sp.Add(*terms)
+
+
+def is_zero(space: Space, x: Formulas) -> bool:
+    """Tell whether an element is 0. An error is raised if that cannot be settled."""
+    return all(value == 0 for value in x) or sign(inner(space, x, x)) == 0
+
+
+def image(operator: Operator, x: Formulas) -> Formulas:
+    """Return Tx."""
+    domain, range_ = operator.domain, operator.range
+    match operator:
+        case Scalar():
+            return x * operator.factor
+        case Constant():
+            return from_point(range_, operator.value.expr)
+        case Matrix() | Adjoint() if dimension(domain) and dimension(range_):
+            return exact_matrix(operator) @ x
+        case Combination():
+            return sum(image(term, x) * factor for factor, term in operator.terms)
+        case Composition():
+            return image(operator.outer, image(operator.inner, x))
+        case Stack():
+            return np.concatenate([image(part, x) for part in operator.parts])
+        case Factor():
+            return split(operator.product, x)[operator.index]
+        case Remainder():
+            return x - image(operator.onto.project, x)
+        case Projection(onto=ProductSet() as onto):
+            pairs = zip(onto.sets, split(onto.product, x), strict=True)
+            return np.concatenate([image(each.project, part) for each, part in pairs])
+        case Readings():
+            values = (_plugged(expr, domain, x) for expr in operator.exprs)
+            return np.array([_closed(value, domain.axes[0]) for value in values], dtype=object)
+    expr = operator.formula.expr if isinstance(operator, FormulaOperator) else operator.expr
+    if expr is None:
+        raise Undecidable(f"{operator} has no formula")
+    return from_point(range_, _plugged(expr, domain, x))
+
+
+def _plugged(expr: Expr, space: Space, x: Formulas) -> Expr:
+    axis, names = argument_of(space)
+    values = to_point(space, x) if isinstance(space, Product) else [to_point(space, x)]
+    for name, value in zip(names, values, strict=True):
+        expr = calculus.plug(expr, value, axis, unknown(name))
+    return expr
+
+
+def _closed(expr: Expr, axis: Axis) -> Expr:
+    if expr.has(sp.nan, sp.zoo, sp.I):
+        raise Undecidable("the operator is not defined there")
+    if not expr.has(Binder):
+        return expr
+    closed = attempt(within, _SECONDS_FOR_AN_INTEGRAL, partial(closed_form, expr, axis))
+    return expr if closed is None else closed
+
+
+def _axes(space: Space) -> Iterator[Axis | None]:
+    """Yield for each expression of an element the axis that it is a function on, or None for a coordinate."""
+    for axis in space.axes:
+        yield from [None] * (int(axis.upper) + 1) if is_finite(axis) else [axis]

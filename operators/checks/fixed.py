@@ -1,0 +1,132 @@
+"""Fixed points, and what the rules say of the pairs in which y is one."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from hilbert.formula import calculus
+from hilbert.formula.membership import require_member
+from hilbert.formula.nodes import X
+from hilbert.formula.scope import Formula
+from hilbert.operator import Operator
+from hilbert.operators.checks.attempts import attempt
+from hilbert.operators.checks.elements import Formulas, from_point, image, inner, is_zero, written, zero
+from hilbert.operators.checks.formulas import radial_form
+from hilbert.operators.checks.intervals import compare, sign
+from hilbert.operators.checks.pointwise import in_z, ratio_profile
+from hilbert.operators.checks.search import search_of
+from hilbert.operators.checks.sectors import Profile
+from hilbert.operators.checks.structure import is_affine, is_opaque, parts_of, profile
+from hilbert.operators.resolvents import Resolvent
+from hilbert.operators.sets import Ball, Box, HalfSpace, Projection
+
+_MOST_POINTS = 6
+
+
+@dataclass(frozen=True)
+class Existence:
+    """Whether there is a fixed point, or None if that is not known, and why."""
+
+    holds: bool | None
+    why: str
+
+
+@lru_cache(maxsize=512)
+def keeps_zero_inside(operator: Operator) -> bool:
+    """Tell whether T0 is an element of the space. If T is Lipschitz too, it maps the whole space into it."""
+    if parts := parts_of(operator):
+        return all(map(keeps_zero_inside, parts))
+    if operator.is_affine or isinstance(operator, Projection | Resolvent) or operator.expr is None:
+        return True
+    value = Formula(calculus.at_zero(operator.expr))
+    return bool(attempt(lambda: require_member(value, operator.range.axis) is None))  # type: ignore[func-returns-value]
+
+
+@lru_cache(maxsize=512)
+def existence(operator: Operator) -> Existence:
+    """Decide whether the operator has a fixed point."""
+    space, known = operator.domain, profile(operator)
+    if fixes(operator, zero(space)):
+        return Existence(True, "0 is a fixed point.")
+    if isinstance(operator, Projection) and isinstance(operator.onto, Ball | Box | HalfSpace):
+        return Existence(True, "The fixed points are the points of the set.")
+    apart = any(compare(sector.hi, 1) < 0 or compare(sector.lo, 1) > 0 for sector in known.sectors)
+    if apart and known.is_bounded and keeps_zero_inside(operator):
+        return Existence(True, "I − T or T − I is Lipschitz and strongly monotone, so there is one fixed point.")
+    if known.gradient and is_affine(operator) and attempt(_drifts, operator):
+        why = "There is no fixed point: Tx = Ax + b with A self-adjoint and Ab = b ≠ 0, so ⟨Tx − x, b⟩ = ‖b‖² always."
+        return Existence(False, why)
+    if points := fixed_points(operator):
+        return Existence(True, f"{written(space, points[0]):.100} is a fixed point.")
+    return Existence(None, "No fixed point was found, and the definition needs one.")
+
+
+def fixes(operator: Operator, x: Formulas) -> bool:
+    """Tell whether Tx = x is confirmed exactly."""
+    return bool(attempt(lambda: is_zero(operator.domain, image(operator, x) - x)))
+
+
+@lru_cache(maxsize=128)
+def fixed_points(operator: Operator) -> list[Formulas]:
+    """Return some fixed points. Each is confirmed exactly, or for a Python function only on the search grid."""
+    guesses = [*(attempt(_solved, operator) or ()), *(attempt(_seen, operator) or ())]
+    distinct = {tuple(guess): guess for guess in guesses}.values()
+    return [guess for guess in distinct if is_opaque(operator) or fixes(operator, guess)]
+
+
+@lru_cache(maxsize=512)
+def anchored_profile(operator: Operator) -> Profile:
+    """Return a profile whose sectors hold for every fixed point y, and whose reaches have a fixed point for y."""
+    known = profile(operator)
+    if is_affine(operator):
+        return known
+    chords = attempt(_chords, operator) or Profile()
+    alone = any(compare(sector.hi, 1) < 0 or compare(sector.lo, 1) > 0 for sector in chords.sectors)
+    return Profile(known.sectors + (chords.sectors if alone else ()), chords.reached)
+
+
+def _chords(operator: Operator) -> Profile | None:
+    """For a pointwise or a radial map that fixes 0, compare Tx with x. If Tx/x is never 1, nothing else is fixed."""
+    axis, expr = operator.domain.axis, operator.expr
+    if not fixes(operator, zero(operator.domain)):
+        return None
+    subject = "The map fixes 0, and another point only if Tx/x is 1 there"
+    if calculus.is_pointwise(expr, axis.variable):
+        return ratio_profile(in_z(expr, X(axis.variable)), axis, subject)
+    function, center = radial_form(expr, axis)
+    return ratio_profile(function, axis, subject) if center == 0 else None
+
+
+def _drifts(operator: Operator) -> bool:
+    space = operator.domain
+    offset = image(operator, zero(space))
+    return not is_zero(space, offset) and is_zero(space, image(operator, offset) - 2 * offset)
+
+
+def _solved(operator: Operator) -> list[Formulas]:
+    """Guess from T0: itself, the multiple of it that an affine map may fix, and the solution at each point."""
+    space = operator.domain
+    offset = image(operator, zero(space))
+    if is_zero(space, offset) or not is_affine(operator):
+        return [offset]
+    if operator.expr is not None and calculus.is_pointwise(operator.expr, space.axis.variable):
+        solution = calculus.at_zero(operator.expr) / (1 - calculus.multiplier(operator.expr, space.axis.variable))
+        require_member(Formula(solution), space.axis)
+        return [from_point(space, solution)]
+    pull = inner(space, 2 * offset - image(operator, offset), offset)
+    return [offset * (inner(space, offset, offset) / pull)] if sign(pull) else []
+
+
+def _seen(operator: Operator) -> list[Formulas]:
+    """Return the simple elements that are fixed on the search grid."""
+    search = search_of(operator)
+    turns = (search.directions[0] * (sp.pi * half / 2) for half in (1, -1, 2, -2, 4, -4))
+    with np.errstate(all="ignore"):
+        near = [
+            probe
+            for probe in (*search.bases, *turns, *search.directions)
+            if np.linalg.norm(search.value(probe) - probe.vector) <= 1e-14 * np.linalg.norm(probe.vector)
+        ]
+    return [probe.formulas() for probe in near[:_MOST_POINTS]]

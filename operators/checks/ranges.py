@@ -1,0 +1,301 @@
+"""Rigorous bounds on the values of an expression over a box, exact where algebra can make them so."""
+
+import heapq
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from itertools import pairwise
+from typing import TypeAlias
+
+import sympy as sp
+
+from hilbert.formula.nodes import Expr, rewrite
+from hilbert.formula.survey import switches
+from hilbert.operators.checks.intervals import (
+    Interval,
+    Undecidable,
+    compare,
+    enclose,
+    greatest,
+    hull,
+    iv,
+    least,
+    rounded,
+    sign,
+    times,
+)
+
+Box: TypeAlias = Mapping[Expr, tuple[Expr, Expr]]
+
+_BISECTIONS = 300
+_HIGHEST_DEGREE = 40
+_RISING = (sp.exp, sp.tanh, sp.atan, sp.erf, sp.sinh)
+_CORE = sp.Dummy(real=True)
+
+
+@dataclass(frozen=True)
+class Span:
+    """Bounds on a function. If `sharp`, they are its infimum and its supremum."""
+
+    lo: Expr
+    hi: Expr
+    sharp: bool = True
+
+    @classmethod
+    def of(cls, values: list[Expr], sharp: bool = True) -> "Span":
+        return cls(least(values), greatest(values), sharp)
+
+    @property
+    def avoids_zero(self) -> bool:
+        return sign(self.lo) > 0 or sign(self.hi) < 0
+
+
+@dataclass(frozen=True)
+class Case:
+    """A branch with no kink. If `exact` it is taken all over the inside of `box`, and otherwise perhaps in part."""
+
+    expr: Expr
+    box: Box
+    exact: bool
+
+
+def bounds(expr: Expr, box: Box) -> Span:
+    """Bound a function that may have kinks and jumps, apart from a set of measure zero."""
+    spans = [(span(case.expr, case.box), case.exact) for case in cases(expr, box)]
+    ends = [end for each, _ in spans for end in (each.lo, each.hi)]
+    return Span.of(ends, all(each.sharp and exact for each, exact in spans))
+
+
+def jumps(node: Expr) -> bool:
+    """Tell whether this one node is discontinuous at its switch."""
+    return bool(switches(node)) and not isinstance(node, sp.Abs | sp.Max | sp.Min)
+
+
+def cases(expr: Expr, box: Box, argument: Expr = None, exact: bool = True) -> Iterator[Case]:
+    """Split a function into smooth branches. Every jump in the variable `argument` falls on an edge of a box."""
+    node = next((node for node in sp.postorder_traversal(expr) if switches(node) and node.free_symbols), None)
+    if node is None:
+        yield Case(expr, box, exact)
+        return
+    if isinstance(node, sp.floor | sp.ceiling):
+        raise Undecidable("floor has too many jumps")
+    for part, side, sure in _sides(node, box, argument):
+        chosen = {node: _branch(node, side)}
+        yield from cases(rewrite(expr, lambda old: chosen.get(old, old)), part, argument, exact and sure)  # noqa: B023
+
+
+def span(expr: Expr, box: Box) -> Span:
+    """Bound a function with no kinks. It may be infinite on the edge of the box."""
+    if not expr.free_symbols:
+        enclose(expr, {})  # refuses what is no real number
+        return Span(expr, expr)
+    if expr.is_Symbol:
+        return Span(*box[expr])
+    if expr.is_Add or expr.is_Mul:
+        groups = _independent(expr)
+        return _combined(expr, [span(group, box) for group in groups]) if groups[1:] else _entangled(expr, box)
+    if expr.is_Pow and expr.exp.free_symbols:
+        if sign(span(expr.base, box).lo) <= 0:
+            raise Undecidable("a power may not be real")
+        return _function(sp.exp, span(expr.exp * sp.log(expr.base), box))
+    if expr.is_Pow:
+        return _power(span(expr.base, box), expr.exp)
+    if len(expr.args) != 1:
+        raise Undecidable(f"no bounds are known for {expr.func.__name__}")
+    return _function(expr.func, span(expr.args[0], box))
+
+
+def roots(polynomial: Expr, variable: Expr, lo: Expr, hi: Expr) -> list[Expr] | None:
+    """Return the roots strictly between `lo` and `hi`, in order, or None if they cannot be isolated exactly."""
+    poly = polynomial.as_poly(variable) if polynomial.is_polynomial(variable) else None
+    if poly is None or poly.degree() > _HIGHEST_DEGREE:
+        return None
+    if poly.degree() < 1:
+        return []
+    if poly.degree() == 1:
+        found = [-poly.nth(0) / poly.nth(1)] if sign(poly.nth(1)) else []
+    elif poly.domain.is_QQ or poly.domain.is_ZZ:
+        found = list(dict.fromkeys(poly.real_roots()))
+    else:
+        return None
+    return [root for root in found if compare(lo, root) < 0 < compare(hi, root)]
+
+
+def _sides(node: Expr, box: Box, argument: Expr) -> list[tuple[Box, int, bool]]:
+    """Return parts of the box, each with a sign of the node's switch and whether that sign is sure there."""
+    switch = switches(node)[0]
+    if not switch.free_symbols:
+        return [(box, sign(switch), True)]
+    if len(switch.free_symbols) == 1:
+        (variable,) = switch.free_symbols
+        lo, hi = box[variable]
+        cuts = roots(sp.Mul(*switch.as_numer_denom()), variable, lo, hi)
+        if cuts is not None:
+            parts = pairwise([lo, *cuts, hi])
+            return [({**box, variable: ends}, sign(switch.subs(variable, _inside(*ends))), True) for ends in parts]
+    values = span(switch, box)
+    if values.avoids_zero or (not jumps(node) and sign(values.lo) * sign(values.hi) == 0):
+        return [(box, 1 if sign(values.hi) > 0 else -1, True)]
+    if jumps(node) and argument in switch.free_symbols:
+        raise Undecidable("a jump cannot be located")
+    return [(box, side, False) for side in ((-1, 0, 1) if jumps(node) else (-1, 1))]
+
+
+def _inside(lo: Expr, hi: Expr) -> Expr:
+    if lo.is_infinite:
+        return sp.S.Zero if hi.is_infinite else hi - 1
+    return lo + 1 if hi.is_infinite else (lo + hi) / 2
+
+
+def _branch(node: Expr, side: int) -> Expr:
+    """Return what a node equals where its first switch has the sign `side`."""
+    if isinstance(node, sp.Max | sp.Min):
+        winner = node.args[0 if (side > 0) == isinstance(node, sp.Max) else 1]
+        return node.func(winner, *node.args[2:], evaluate=False)
+    if isinstance(node, sp.Abs):
+        return side * node.args[0]
+    return node.func(side, 0) if node.is_Relational else node.func(side, *node.args[1:])
+
+
+def _independent(expr: Expr) -> list[Expr]:
+    """Group the terms of a sum, or the factors of a product, so that no two groups share a variable."""
+    groups: list[list[Expr]] = []
+    for part in expr.args:
+        linked = [group for group in groups if any(part.free_symbols & other.free_symbols for other in group)]
+        groups = [group for group in groups if group not in linked]
+        groups.append([part, *(other for group in linked for other in group)])
+    return [expr.func(*group) for group in groups]
+
+
+def _combined(expr: Expr, spans: list[Span]) -> Span:
+    def pair(one: Span, other: Span) -> Span:
+        sharp = one.sharp and other.sharp
+        if expr.is_Add:
+            return Span(_plus(one.lo, other.lo), _plus(one.hi, other.hi), sharp)
+        return Span.of([times(a, b) for a in (one.lo, one.hi) for b in (other.lo, other.hi)], sharp)
+
+    return reduce(pair, spans)
+
+
+def _plus(one: Expr, other: Expr) -> Expr:
+    return one if one.is_infinite else other if other.is_infinite else one + other
+
+
+def _power(base: Span, exponent: Expr) -> Span:
+    crosses = sign(base.lo) < 0 < sign(base.hi)
+    if (sign(base.lo) < 0 and not exponent.is_Integer) or (crosses and sign(exponent) < 0):
+        raise Undecidable("a power may be infinite, or not real")
+
+    def at(end: Expr, side: int) -> Expr:
+        if sign(end) == 0:
+            return sp.S.Zero if sign(exponent) > 0 else side**exponent * sp.oo
+        return end**exponent
+
+    return Span.of([at(base.lo, 1), at(base.hi, -1), *[sp.S.Zero] * crosses], base.sharp)
+
+
+def _function(head: Expr, inner: Span) -> Span:
+    lo, hi = inner.lo, inner.hi
+    if head in (sp.sin, sp.cos):
+        if compare(hi - lo, 2 * sp.pi) >= 0:
+            return Span(sp.S.NegativeOne, sp.S.One, inner.sharp)
+        first = int(sp.floor(rounded(enclose(2 * lo / sp.pi, {}))[0]))
+        quarters = (index * sp.pi / 2 for index in range(first, first + 7))
+        turns = [point for point in quarters if compare(lo, point) < 0 < compare(hi, point)]
+        return Span.of([head(point) for point in (lo, hi, *turns)], inner.sharp)
+    if head is sp.cosh:
+        return Span.of([head(lo), head(hi), *[sp.S.One] * (sign(lo) < 0 < sign(hi))], inner.sharp)
+    if head is sp.log and sign(lo) >= 0:
+        return Span(head(lo) if sign(lo) else -sp.oo, head(hi), inner.sharp)
+    size = greatest([-lo, hi])
+    arc = head in (sp.asin, sp.acos) and compare(size, 1) <= 0
+    if head in _RISING or arc or (head is sp.tan and compare(size, sp.pi / 2) < 0):
+        return Span.of([head(lo), head(hi)], inner.sharp)
+    raise Undecidable(f"no bounds are known for {head.__name__}")
+
+
+def _entangled(expr: Expr, box: Box) -> Span:
+    """Bound a sum or a product in which some variable occurs more than once."""
+    for core in dict.fromkeys(sp.postorder_traversal(expr)):
+        if core != expr and core.free_symbols == expr.free_symbols:
+            outer = expr.xreplace({core: _CORE})
+            if outer.free_symbols == {_CORE} and (found := _rational(outer, span(core, box))):
+                return found
+    factored = sp.factor_terms(expr)
+    if factored.is_Mul and sum(bool(group.free_symbols) for group in _independent(factored)) > 1:
+        return span(factored, box)
+    rough = _combined(expr, [span(part, box) for part in expr.args])
+    cell = {variable: hull(*(enclose(end, {}) for end in box[variable])) for variable in expr.free_symbols}
+    for variable in sorted(cell, key=str):
+        if all(end.is_finite for end in box[variable]) and _is_monotone(expr, variable, cell):
+            ends = [span(expr.subs(variable, end), box) for end in box[variable]]
+            return Span.of([value for end in ends for value in (end.lo, end.hi)], all(end.sharp for end in ends))
+    lows, highs = [rough.lo, _lower_bound(expr, cell)], [rough.hi, -_lower_bound(-expr, cell)]
+    if expr.is_Mul and len(cell) == 1:  # such as x/√(1 + x²), whose square is rational
+        (variable,) = cell
+        if square := _rational((expr**2).xreplace({variable: _CORE}), Span(*box[variable])):
+            lows, highs = [*lows, -sp.sqrt(square.hi)], [*highs, sp.sqrt(square.hi)]
+    return Span(greatest(lows), least(highs), False)
+
+
+def _is_monotone(expr: Expr, variable: Expr, cell: Mapping[Expr, Interval]) -> bool:
+    slope = _enclosed_or_all(expr.diff(variable), cell)
+    return bool(abs(slope).b < iv.inf and (slope.a >= 0 or slope.b <= 0))
+
+
+def _rational(function: Expr, over: Span) -> Span | None:
+    """Return the range of a rational function of `_CORE`, from the real roots of its derivative."""
+    if not function.is_rational_function(_CORE):
+        return None
+    top, bottom = sp.cancel(function).as_numer_denom()
+    turns = roots(sp.expand(top.diff(_CORE) * bottom - top * bottom.diff(_CORE)), _CORE, over.lo, over.hi)
+    if turns is None or roots(bottom, _CORE, over.lo, over.hi) != []:
+        return None
+
+    def at(point: Expr, side: int) -> Expr:
+        """Return the limit from one side, by the leading terms."""
+        if point.is_infinite:
+            (high, above), (low, below) = (part.as_poly(_CORE).terms()[0] for part in (top, bottom))
+            growth, direction = high[0] - low[0], -side
+        elif sign(bottom.subs(_CORE, point)):
+            return top.subs(_CORE, point) / bottom.subs(_CORE, point)
+        else:
+            shifted = (sp.expand(part.subs(_CORE, _CORE + point)).as_poly(_CORE) for part in (top, bottom))
+            (high, above), (low, below) = (part.terms()[-1] for part in shifted)
+            growth, direction = low[0] - high[0], side
+        if growth > 0:
+            return times(above / below * direction**growth, sp.oo)
+        return above / below if growth == 0 else sp.S.Zero
+
+    return Span.of([at(over.lo, 1), at(over.hi, -1), *(at(turn, 1) for turn in turns)], over.sharp)
+
+
+def _lower_bound(expr: Expr, cell: Mapping[Expr, Interval]) -> Expr:
+    """Bisect the cell with the lowest bound, again and again, through each variable in turn."""
+    variables = sorted(cell, key=str)
+    heap = [(_enclosed_or_all(expr, cell).a, 0, 0, cell)]
+    for turn in range(1, _BISECTIONS):
+        _, _, level, worst = heap[0]
+        if level > 40 * len(variables):
+            break
+        heapq.heappop(heap)
+        variable = variables[level % len(variables)]
+        for index, half in enumerate(_halves(worst[variable])):
+            part = {**worst, variable: half}
+            heapq.heappush(heap, (_enclosed_or_all(expr, part).a, 2 * turn + index, level + 1, part))
+    return rounded(heap[0][0], 6)[0]
+
+
+def _halves(value: Interval) -> tuple[Interval, Interval]:
+    if value.a == iv.ninf:
+        middle = 0 if value.b > 0 else (2 * value.b - 1).a
+    else:
+        middle = (2 * abs(value.a) + 1).a if value.b == iv.inf else value.mid.a
+    return iv.mpf([value.a, middle]), iv.mpf([middle, value.b])
+
+
+def _enclosed_or_all(expr: Expr, cell: Mapping[Expr, Interval]) -> Interval:
+    try:
+        return enclose(expr, cell)
+    except Undecidable:
+        return iv.mpf([iv.ninf, iv.inf])

@@ -1,0 +1,201 @@
+"""The numerical search for pairs that break an inequality. It only proposes: nothing here is trusted."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+from itertools import product
+
+import numpy as np
+import sympy as sp
+
+from hilbert.formula.nodes import Entries, Expr, K, rational
+from hilbert.formula.scope import Axis
+from hilbert.operator import Operator
+from hilbert.operators.checks.attempts import attempt
+from hilbert.operators.checks.claims import Measure
+from hilbert.operators.checks.elements import Formulas, is_finite, to_point, width, zero
+from hilbert.space import Discretization, Point, Space
+from hilbert.spaces import Panels, Truncation
+from hilbert.spaces.coordinates import Coordinates
+from hilbert.vectors import Array
+
+_STEPS = tuple(map(sp.Rational, ("1", "-1", "1/100", "-1/100", "100", "-100", "1/100000", "-1/100000")))
+_HEIGHTS = (*map(sp.Rational, ("1", "-1", "2", "-2", "1/2", "-1/2", "3", "-3", "10", "-10", "1000", "-1000")),)
+_DEGREES = (4, 8, 14)
+_LENGTHS = (4, 24, 160)
+
+
+@dataclass(frozen=True)
+class Probe:
+    """An element on the search grid. Its `formulas` are made only if they are asked for."""
+
+    vector: Array
+    formulas: Callable[[], Formulas]
+
+    def __add__(self, other: "Probe") -> "Probe":
+        return Probe(self.vector + other.vector, lambda: self.formulas() + other.formulas())
+
+    def __mul__(self, factor: Expr) -> "Probe":
+        return Probe(self.vector * float(factor), lambda: self.formulas() * factor)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A pair x, y, with an estimate of the best constant that it leaves possible."""
+
+    estimate: float
+    x: Callable[[], Formulas]
+    y: Callable[[], Formulas]
+
+
+def estimate(measure: Measure, a: float, b: float, d: float) -> float | None:
+    """Return the constant that increments with these three products allow, unless they say nothing."""
+    top, bottom = (w[0] * a + w[1] * b + w[2] * d for w in measure.quotient)
+    lost = measure.quotient[1][2] and bottom <= 1e-14 * (a + d)
+    return measure.of_quotient(top / bottom) if math.isfinite(a + b + d) and bottom > 0 and not lost else None
+
+
+def grid_for(operator: Operator, refinement: int = 1) -> Discretization:
+    """Return the grid of the search. On an interval its panels are even, and then ever shorter towards each end."""
+    axes = (*operator.domain.axes, *operator.range.axes)
+    if all(map(is_finite, axes)):
+        return Coordinates()
+    if all(axis.discrete for axis in axes):
+        return Truncation(512 * refinement)
+    a, b = next(axis for axis in axes if not axis.discrete).ends
+    shares = [*(index / 8 for index in range(1, 8)), 2.0**-6, 2.0**-10, 1 - 2.0**-6, 1 - 2.0**-10]
+    return Panels(16, [a + (b - a) * share for share in shares], refinement)
+
+
+def indicator(axis: Axis, start: Expr, end: Expr) -> Expr:
+    """Return the function that is 1 between two points, or the sequence that is 1 at the index `start`."""
+    t = axis.variable
+    if axis.discrete:
+        return sp.Piecewise((1, sp.Eq(t, start)), (0, True))
+    sides = [t > start] * (start != axis.lower) + [t < end] * (end != axis.upper)
+    return sp.Piecewise((1, sp.And(*sides)), (0, True))
+
+
+class Search:
+    """One operator on the search grid, with the elements that are tried there."""
+
+    def __init__(self, operator: Operator) -> None:
+        self.operator, self.space, self.on = operator, operator.domain, grid_for(operator)
+        self.act = operator.act(self.on)
+        self.zero = self.probe(zero(self.space))
+
+    def probe(self, x: Formulas) -> Probe:
+        return Probe(Point(self.space, to_point(self.space, x)).bind(self.on), lambda: x)
+
+    def value(self, x: Probe) -> Array:
+        with np.errstate(all="ignore"):
+            return np.asarray(self.act(x.vector))
+
+    @cached_property
+    def directions(self) -> list[Probe]:
+        """A few simple elements: low modes and their sums first, then steps, narrow bumps and waves."""
+        modes = self.modes(0)[:6]
+        pairs = [modes[0] + other * side for other in modes[1:3] for side in (sp.S.One, sp.S.NegativeOne)]
+        shapes = [self._placed(place, shape) for place, axis in _places(self.space)[:4] for shape in _shapes(axis)]
+        return [*modes, *pairs, *shapes]
+
+    @cached_property
+    def bases(self) -> list[Probe]:
+        """The elements from which steps are taken."""
+        return [self.zero, *(mode * height for mode in self.directions[:2] for height in _HEIGHTS)]
+
+    def modes(self, level: int) -> list[Probe]:
+        """Return Legendre polynomials, or unit vectors: all of them in ℝⁿ, and otherwise more at each level."""
+        found = []
+        for place, axis in _places(self.space):
+            if is_finite(axis):
+                found += [self._placed(place + index, sp.S.One) for index in range(int(axis.upper) + 1)]
+            elif axis.discrete:
+                found += [self._placed(place, Entries(K, *[0] * index, 1, 0)) for index in range(_LENGTHS[level])]
+            else:
+                found += [self._placed(place, _legendre(axis, degree)) for degree in range(_DEGREES[level])]
+        return found
+
+    def simple(self, measure: Measure, bases: Sequence[Probe]) -> list[tuple[Trial, Probe]]:
+        """Try steps of many sizes from each base. For an affine operator one size and one base are enough."""
+        steps = _STEPS[:1] if self.operator.is_affine else _STEPS
+        found = []
+        for y in bases[:1] if self.operator.is_affine else bases:
+            below = attempt(self.value, y)
+            for step, direction in product(steps, self.directions) if below is not None else ():
+                if trial := attempt(self._trial, measure, y + direction * step, y, below):
+                    found.append((trial, y))
+        return found
+
+    def extremal(self, measure: Measure, y: Probe, level: int) -> Iterator[Trial]:
+        """Solve the eigenvalue problem of the derivative at `y` on a few modes, and round its solution."""
+        from scipy.linalg import eigh
+
+        modes, below = self.modes(level), self.value(y)
+        step = sp.S.One if self.operator.is_affine else sp.Rational(1, 10**4)
+        u = np.array([mode.vector for mode in modes])
+        v = np.array([self.value(y + mode * step) - below for mode in modes]) / float(step)
+        mixed = u @ v.T if self.operator.range == self.space else np.zeros((len(u), len(u)))
+        forms = u @ u.T, (mixed + mixed.T) / 2, v @ v.T
+        top, bottom = (sum(w * form for w, form in zip(weights, forms, strict=True)) for weights in measure.quotient)
+        best = eigh(top, bottom + 1e-11 * forms[0] * (1 + np.trace(bottom) / np.trace(forms[0])))[1][:, 0]
+        for digits in (1, 3, 5, 9):
+            weights = np.round(best / best[np.abs(best).argmax()], digits)
+            direction = Probe(weights @ u, partial(_combination, self.space, weights, modes))
+            if trial := self._trial(measure, y + direction * step, y, below):
+                yield trial
+
+    def _trial(self, measure: Measure, x: Probe, y: Probe, below: Array) -> Trial | None:
+        with np.errstate(all="ignore"):
+            u, v = x.vector - y.vector, self.value(x) - below
+            mixed = float(u @ v) if self.operator.range == self.space else 0.0
+            value = estimate(measure, float(u @ u), mixed, float(v @ v))
+        return None if value is None else Trial(value, x.formulas, y.formulas)
+
+    def _placed(self, place: int, value: Expr) -> Probe:
+        x = zero(self.space)
+        x[place] = value
+        if len(self.zero.vector) == len(x):
+            return Probe(np.eye(1, len(x), place)[0] * float(value), lambda: x)
+        return self.probe(x)
+
+
+@lru_cache(maxsize=32)
+def search_of(operator: Operator) -> Search:
+    return Search(operator)
+
+
+def _places(space: Space) -> list[tuple[int, Axis]]:
+    """Return each factor's axis, with the place of its first expression in an element."""
+    sizes = [int(axis.upper) + 1 if is_finite(axis) else 1 for axis in space.axes]
+    return [(sum(sizes[:index]), axis) for index, axis in enumerate(space.axes)]
+
+
+@lru_cache(maxsize=256)
+def _legendre(axis: Axis, degree: int) -> Expr:
+    unit = (2 * axis.variable - axis.lower - axis.upper) / (axis.upper - axis.lower)
+    return sp.legendre_poly(degree, unit) if degree else sp.S.One
+
+
+@lru_cache(maxsize=32)
+def _shapes(axis: Axis) -> list[Expr]:
+    if axis.discrete:
+        return [] if is_finite(axis) else [ratio**K for ratio in (sp.Rational(9, 10), sp.Rational(-9, 10))]
+    a, length = axis.lower, axis.upper - axis.lower
+    cells = [(0, 512), (512, 1024), (0, 128), (896, 1024), (384, 512), (0, 1), (1023, 1024)]
+    bumps = [indicator(axis, a + length * start / 1024, a + length * end / 1024) for start, end in cells]
+    return [*bumps, *(sp.cos(turns * sp.pi * (axis.variable - a) / length) for turns in (4, 24))]
+
+
+def _combination(space: Space, weights: Array, modes: list[Probe]) -> Formulas:
+    """Add up modes, and write a sum of unit vectors as one list."""
+    if len(modes) == width(space):
+        return np.array([rational(weight) for weight in weights], dtype=object)
+    total = sum(mode.formulas() * rational(weight) for weight, mode in zip(weights, modes, strict=True) if weight)
+    return np.array([_as_list(value) if value.has(Entries) else sp.expand(value) for value in total], dtype=object)
+
+
+def _as_list(value: Expr) -> Expr:
+    entries = {len(unit.args) - 3: weight for unit, weight in value.as_coefficients_dict().items()}
+    return Entries(K, *(entries.get(index, 0) for index in range(max(max(entries), 1) + 1)))

@@ -1,0 +1,159 @@
+"""Bounds on the sharp constant of a property: one end from a proof, and the other from a rule or a witness."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+from typing import Any, TypeVar
+
+import sympy as sp
+
+from hilbert.budget import within
+from hilbert.errors import InputError
+from hilbert.formula.nodes import Expr
+from hilbert.formula.printing import as_text
+from hilbert.operator import Operator
+from hilbert.operators.checks.answer import finite
+from hilbert.operators.checks.attempts import attempt
+from hilbert.operators.checks.claims import ANCHORED, LIPSCHITZ, MEASURES, Measure, known_name
+from hilbert.operators.checks.elements import Formulas
+from hilbert.operators.checks.fixed import anchored_profile, existence, fixed_points
+from hilbert.operators.checks.intervals import approximately
+from hilbert.operators.checks.sectors import Profile, Reasons, shown
+from hilbert.operators.checks.structure import is_affine, is_opaque, profile
+from hilbert.operators.checks.witnesses import pair_evidence, promising, trials
+
+T = TypeVar("T")
+
+# The share of a time budget that the rules may use, so that some is left for the search.
+_FOR_THE_RULES = 0.7
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Exact numbers, or ±∞, between which a sharp constant lies. They are equal if it is known."""
+
+    lower: Expr
+    upper: Expr
+
+    def as_dict(self) -> dict[str, Any]:
+        ends = {"lower": self.lower, "upper": self.upper}
+        exact = as_text(self.lower) if self.lower == self.upper else None
+        return {**{name: finite(approximately(end)) for name, end in ends.items()}, "exact": exact}
+
+    def __str__(self) -> str:
+        return shown(self.lower) if self.lower == self.upper else f"between {shown(self.lower)} and {shown(self.upper)}"
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """What the rules say of one measure: `proved` holds, and nothing better than `limit` does."""
+
+    measure: Measure
+    proved: Expr
+    proof: Reasons
+    limit: Expr
+    obstacle: Reasons
+
+    @classmethod
+    def of(cls, operator: Operator, measure: Measure, seconds: float) -> "Knowledge":
+        found = attempt(within, seconds * _FOR_THE_RULES, partial(cls._by_rules, operator, measure))
+        return found or cls(measure, *measure.proved(Profile()), *measure.limit(Profile()))
+
+    @classmethod
+    def _by_rules(cls, operator: Operator, measure: Measure) -> "Knowledge":
+        if measure not in ANCHORED:
+            return cls(measure, *measure.proved(profile(operator)), *measure.limit(profile(operator)))
+        fixed, known = existence(operator), anchored_profile(operator)
+        if fixed.holds is False:
+            return cls(measure, sp.oo, (), sp.oo, (fixed.why,))
+        proved, proof = measure.proved(known) if fixed.holds else (sp.oo, ())
+        return cls(measure, proved, (fixed.why, *proof), *measure.limit(known))
+
+    @property
+    def is_sharp(self) -> bool:
+        return attempt(self.measure.better, self.limit, self.proved) == 0
+
+    @property
+    def bounds(self) -> Bounds:
+        ends = self.proved if self.is_sharp else self.limit, self.proved
+        return Bounds(*ends[:: self.measure.side])
+
+
+def best_constant(operator: Operator, name: str, seconds: float = 10) -> Bounds:
+    """Enclose the sharp constant of a property, such as "lipschitz", whether or not it is an admissible one.
+
+    It is the least constant for which the defining inequality holds, or for the two kinds of strong monotonicity
+    the greatest. With no fixed point, that of "demicontractive" and "demimetric" is ∞.
+    """
+    measure = _measure(operator, name)
+    nothing = Knowledge(measure, *measure.proved(Profile()), *measure.limit(Profile())).bounds
+    return last_within(seconds, partial(_narrowing, operator, measure, seconds), nothing)[0]
+
+
+def proved_bound(operator: Operator, name: str, seconds: float = 10) -> Expr:
+    """Return the best constant for which a property is proved, or ±∞. No witness is sought, so this is quick."""
+    return Knowledge.of(operator, _measure(operator, name), checked_seconds(seconds) / _FOR_THE_RULES).proved
+
+
+def anchors(operator: Operator, measure: Measure) -> list[Formulas] | None:
+    """Return the fixed points that y must be one of, or None if it may be any element."""
+    if measure not in ANCHORED:
+        return None
+    # For an affine map all pairs with the same difference are alike, so a fixed point need not be known.
+    return fixed_points(operator) or (None if is_affine(operator) else [])
+
+
+def last_within(seconds: float, steps: Callable[[], Iterator[T]], first: T) -> tuple[T, bool]:
+    """Return the last of ever better answers that there was time for, and whether all of them were reached."""
+    answers = [first]
+
+    def work() -> bool:
+        for answer in steps():
+            answers.append(answer)
+        return True
+
+    finished = attempt(within, checked_seconds(seconds), work)
+    return answers[-1], bool(finished)
+
+
+def checked_seconds(seconds: float) -> float:
+    if isinstance(seconds, bool) or not isinstance(seconds, Real) or not 0 < float(seconds) < math.inf:
+        raise InputError(f"the time budget must be a positive number of seconds, not {seconds!r}")
+    return float(seconds)
+
+
+def require_operator(operator: Operator, name: str, same_space: bool) -> None:
+    if not isinstance(operator, Operator):
+        raise InputError(f'an operator is needed, such as operator(L2(), "t*x(t)"), not {type(operator).__name__}')
+    if same_space and operator.domain != operator.range:
+        raise InputError(f"'{name}' is for maps of a space to itself, not from {operator.domain} to {operator.range}")
+
+
+def _measure(operator: Operator, name: str) -> Measure:
+    measure = MEASURES[known_name(name, list(MEASURES), "constant")]
+    require_operator(operator, measure.name, measure is not LIPSCHITZ)
+    return measure
+
+
+def _narrowing(operator: Operator, measure: Measure, seconds: float) -> Iterator[Bounds]:
+    known = Knowledge.of(operator, measure, seconds)
+    yield known.bounds
+    if known.is_sharp or is_opaque(operator):
+        return
+    for round_ in trials(operator, measure, anchors(operator, measure)):
+        if round_:
+            worst = max(measure.side * trial.estimate for trial in round_) * measure.side
+            if measure.side * (worst - approximately(known.limit)) <= 1e-9 * abs(worst):
+                continue
+            # If the proved constant is attained, a simple pair that attains it is the one to confirm.
+            attained = promising(round_, measure, approximately(known.proved), True)[:2]
+            ranked = sorted(round_, key=lambda trial: -measure.side * float(f"{trial.estimate:.9g}"))
+            for trial in [*attained, *ranked[:1]]:
+                limit = attempt(lambda: pair_evidence(operator, trial).limit(measure))  # noqa: B023
+                if limit is not None and attempt(measure.better, limit, known.limit) == -1:
+                    known = Knowledge(measure, known.proved, known.proof, limit, ())
+                    yield known.bounds
+                if known.is_sharp:
+                    return
