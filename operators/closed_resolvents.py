@@ -7,6 +7,7 @@ import sympy as sp
 from hilbert.formula import calculus
 from hilbert.formula.graphs import Z, branches
 from hilbert.formula.nodes import Expr, X
+from hilbert.formula.pieces import merged
 from hilbert.formula.reals import sign
 from hilbert.formula.scope import Axis
 from hilbert.formula.simplification import tidied
@@ -84,7 +85,7 @@ def _of_graph(expr: Expr, axis: Axis, step: Expr) -> Expr:
     if (graph := branches(expr, axis.variable)) is None:
         return None
     x, cases, height = X(axis.variable), [], None
-    for start, end, branch in graph.pieces:
+    for start, end, branch in merged(graph.pieces):
         if not branch.is_polynomial(Z) or sp.degree(branch, Z) > 2:
             return None
         c, b, a = (branch.diff(Z, order).xreplace({Z: 0}) / sp.factorial(order) for order in range(3))

@@ -42,8 +42,9 @@ def norm_bounds(expr: Expr, domain: Axis, range_: Axis) -> Iterator[Bound]:
     for rule in (_multiplier, _finite_rank, _green, _hilbert_schmidt, _schur) if form else ():
         with suppress(*_FAILURES):
             yield from rule(form)  # type: ignore[arg-type]
-    with suppress(*_FAILURES):
-        yield from () if form else _by_square(expr, domain, range_)
+    for other in () if form else (_by_square, _triangle):
+        with suppress(*_FAILURES):
+            yield from other(expr, domain, range_)
     with suppress(*_FAILURES):
         probe = 2**-domain.variable if domain.discrete else sp.S.One
         image = calculus.plug(expr, calculus.restricted(probe, domain), domain)
@@ -137,6 +138,15 @@ def _by_square(expr: Expr, domain: Axis, range_: Axis) -> Iterator[Bound]:
         yield Bound(sp.sqrt(lower), sp.sqrt(upper), "A*A is a multiplier, and ‖A‖² = ‖A*A‖")
 
 
+def _triangle(expr: Expr, domain: Axis, range_: Axis) -> Iterator[Bound]:
+    if expr.is_Add:
+        uppers = (
+            min((b.upper for b in norm_bounds(term, domain, range_)), key=approximate, default=sp.oo)
+            for term in expr.args
+        )
+        yield Bound(sp.S.Zero, sp.Add(*uppers), "the sum of the norms of the terms")
+
+
 def _double_integral(body: Expr, form: AffineForm) -> Expr:
     inner = Integral.over(body, form.inner, form.domain.lower, form.domain.upper)
     return closed_form(over_axis(inner, form.range), form.range)
@@ -146,6 +156,7 @@ def _supremum(function: Expr, axis: Axis) -> tuple[Expr, Expr]:
     """Return a lower and an upper bound on the essential supremum of |function|."""
     reached, ceilings, real = [sp.S.Zero], [sp.S.Zero], sp.Dummy(real=True)
     for start, end, formula in pieces(closed_form(function, axis), axis):
+        formula = formula if (size := abs(formula)).has(sp.Abs, sp.re, sp.im) else size  # drops a factor (−1)^k
         last, smooth = end - int(axis.discrete), formula.xreplace({axis.variable: real})
         span = bounds(smooth, {real: (start, last)})
         ceilings += [span.hi, -span.lo]
@@ -161,8 +172,10 @@ def _supremum(function: Expr, axis: Axis) -> tuple[Expr, Expr]:
 
 
 def _limit(function: Expr, variable: Expr) -> list[Expr]:
-    """Return the limit at ∞, if SymPy finds one that a value far out confirms."""
+    """Return the limit at ∞, if SymPy finds one that values far out bear out."""
     limit = sp.limit(function, variable, sp.oo)
-    if not (limit.is_number and limit.is_finite) or limit.has(sp.AccumBounds):
+    if not limit.is_number or limit.has(sp.AccumBounds, sp.zoo, sp.nan):
         return []
-    return [limit] if abs(enclose(function - limit, {variable: enclose(sp.Integer(10) ** 60)})).b < 1e-12 else []
+    far, farther = (enclose(function, {variable: enclose(sp.Integer(10) ** power)}) for power in (30, 60))
+    borne_out = abs(farther - enclose(limit)).b < 1e-12 if limit.is_finite else abs(farther).a > abs(far).b
+    return [limit] if borne_out else []

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property, lru_cache
 from types import SimpleNamespace
 from typing import Any
 
@@ -60,8 +60,18 @@ class Monotone(Part):
         return Monotone(self.space, forward, self.backward + other.backward)
 
     def bind(self, on: Discretization, name: str = "", count: Counter = uncounted) -> Any:
-        """The stand-in has `resolvent(x, step)`."""
-        return SimpleNamespace(resolvent=count(f"J_{name}", self.resolver(on)))
+        return SimpleNamespace(resolvent=self.bound_resolvent(on, f"J_{name}", count))
+
+    def bound_resolvent(self, on: Discretization, name: str, count: Counter) -> Callable[[float], VectorMap]:
+        """Return the map from a step to the resolvent on vectors. It is set up only if a method does use it."""
+        resolver = cache(lambda: self.resolver(on))
+
+        @lru_cache(maxsize=1)
+        def resolvent(step: float) -> VectorMap:
+            resolve = resolver()
+            return count(name, lambda x: resolve(x, step))
+
+        return resolvent
 
     def resolver(self, on: Discretization) -> Resolver:
         """Return the resolvent as a map of a vector and a step, in the best form that is known."""

@@ -145,10 +145,10 @@ def _integral(body: Expr, inner: Axis, span: Axis, axes: Mapping[Expr, Axis]) ->
             for a, b, low, high, _ in regions(poles, Axis(s, *region[2:4]), Axis(t, *region[:2]), span):
                 cells.append(Piece(a, b, _indefinite(region.expr, Axis(s, low, high), [Axis(t, a, b)])))
     cuts = ordered([outer.lower, outer.upper, *(end for cell in cells for end in cell[:2])])
-    sums = [
-        Piece(a, b, tidy(sp.Add(*(value for start, end, value in cells if sign(start - a) <= 0 <= sign(end - b)))))
-        for a, b in pairwise(cuts)
-    ]
+    sums = []
+    for a, b in pairwise(cuts):
+        value = sp.Add(*(cell.expr for cell in cells if sign(cell.start - a) <= 0 <= sign(cell.end - b)))
+        sums.append(Piece(a, b, tidy(combined(expanded(value, t)))))
     return joined(sums, t)
 
 

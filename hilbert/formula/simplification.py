@@ -128,11 +128,24 @@ def _spread(body: Expr, variable: Expr, lower: Expr, upper: Expr) -> Expr:
     for term in sp.Add.make_args(body):
         inside = [factor for factor in sp.Mul.make_args(term) if variable in factor.free_symbols]
         outside = sp.Mul(*(factor for factor in sp.Mul.make_args(term) if factor not in inside))
-        if len(inside) == 1 and inside[0].is_Add:
+        if (index := _only_index(inside, variable, lower, upper)) is not None:
+            total += substitute(term, variable, index)
+        elif len(inside) == 1 and inside[0].is_Add:
             total += outside * _spread(inside[0], variable, lower, upper)
         else:
             total += outside * Integral.over(sp.Mul(*inside), variable, lower, upper)
     return total
+
+
+def _only_index(factors: list[Expr], variable: Expr, lower: Expr, upper: Expr) -> Expr:
+    """Return the index of a sum outside which one of its factors is 0, if there is such an index."""
+    for factor in factors if variable.is_integer else ():
+        match factor.args if isinstance(factor, sp.Piecewise) else ():
+            case (first, otherwise) if otherwise.args == (0, sp.true) and isinstance(first.cond, sp.Eq):
+                name, index = first.cond.args
+                if name == variable and index.is_Integer and sp.And(lower <= index, index <= upper) is sp.true:
+                    return index
+    return None
 
 
 def _outermost(expr: Expr) -> list[Expr]:
