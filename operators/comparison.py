@@ -120,8 +120,7 @@ def _exactly(A: Operator, B: Operator, x: Point, on: Exact) -> Witness | None:
     images = [each.act(on)(x.bind(on)) for each in (A, B)]
     if not (gap := norm(images[0] - images[1])):
         return None
-    shown = [str(Point(A.range, A.range.grid(on).formula(image))) for image in images]
-    return Witness({"x": str(x), "Ax": shown[0], "Bx": shown[1]}, _EQUATION, float(gap), 0.0, "exactly")
+    return Witness({"x": str(x), "Ax": repr(images[0]), "Bx": repr(images[1])}, _EQUATION, float(gap), 0.0, "exactly")
 
 
 def _numerically(A: Operator, B: Operator, x: Point) -> Witness | None:

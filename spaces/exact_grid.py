@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -74,13 +75,15 @@ class ExactGrid(Grid):
         return ends[1:] if self.axis.discrete else [*ends, self.axis.ends[1]]
 
     def formula(self, vector: Vector) -> Any:
-        """Return the function's own formula, if that is short and in the formula language."""
-        expr = unfolded(vector.expr, _SHOWN_UP_TO)
-        try:
-            values_at(expr, self.axis.variable, self.axis.ends[0])
-        except FormulaError:
-            return super().formula(vector)
-        return expr if length(expr) <= _SHOWN_UP_TO else super().formula(vector)
+        """Return the function's own formula, if that is short and floating point evaluates it without loss."""
+        expr, points = unfolded(vector.expr, _SHOWN_UP_TO), self.drawing_points(vector)
+        with suppress(FormulaError), np.errstate(all="ignore"):
+            if length(expr) <= _SHOWN_UP_TO:
+                values = self.values(vector, points)
+                slack = 1e-14 * np.abs(values[np.isfinite(values)]).max(initial=0.0)
+                if not np.any(np.abs(values_at(expr, self.axis.variable, points) - values) > slack):
+                    return expr
+        return super().formula(vector)
 
     def move(self, vector: Vector, target: Grid) -> Vector:
         if isinstance(target, ExactGrid):

@@ -170,6 +170,12 @@ def test_the_distance_to_a_grid_is_taken_in_the_space():
     assert coarse.distance(rough) == pytest.approx(1 / 3, rel=1e-12)
 
 
+def test_coefficients_that_cancel_do_not_spoil_a_distance():
+    small = 10**8 * (sp.sqrt(10**16 + 1) - 10**8)
+    x = Element(H.grid(EXACT), small * vector("t"))
+    assert x.distance(H.element("t/2", Gauss(4))) <= 1e-15
+
+
 def test_long_numbers_survive_pickling():
     x = 2 ** R(3, 10) * vector("t")
     assert float(pickle.loads(pickle.dumps(x)).norm()) == pytest.approx(2**0.3 / 3**0.5, rel=1e-15)
