@@ -77,13 +77,9 @@ class Climb:
         if not self.results:
             return Accuracy(math.inf, target, "there is no coarser level to compare with")
         coarse = self.results[-1]
-        # Runs that stop a step apart differ by that step, which is no error of the grid.
-        shorter, longer = sorted((coarse, result), key=lambda each: each.iterations)
-        alike = (
-            longer.iterations - shorter.iterations <= max(1, longer.iterations / 100) and coarse.status == result.status
-        )
-        travel = longer.history.change[shorter.iterations :].sum() if alike else 0
-        self.gaps.append(max(0.0, result.x.distance(coarse.x) - travel))
+        spread = abs(result.iterations - coarse.iterations)
+        alike = spread <= max(1, result.iterations / 100) and coarse.status == result.status
+        self.gaps.append(gap(coarse, result) if alike else result.x.distance(coarse.x))
         defects = {n: self.ladder.defect(x) for n, x in result.iterates.items()} | {-1: self.ladder.defect(result.x)}
         errors = {
             n: max(x.distance(coarse.iterates[n]), defects[n])
@@ -91,6 +87,10 @@ class Climb:
             if n in coarse.iterates
         }
         errors[-1] = max(remaining(self.gaps), defects[-1])
+        if (
+            kinked and errors[-1] > 1e-3 * target
+        ):  # beside a kink the error is erratic, and one gap can be small by chance
+            errors[-1] = max(errors[-1], *self.gaps[-2:])
         rough = any(defects[n] > self.targets[n] for n in defects) or result.x.space.axes[0].discrete
         self.smooth_levels = 0 if rough else self.smooth_levels + 1
         if alike and all(errors[n] <= self.targets[n] for n in errors):
@@ -100,6 +100,12 @@ class Climb:
             met = True
         error = errors[-1] if kinked or met else max(errors.values())
         return Accuracy(error, target, None if met else "a finer level is needed", max(errors.values()))
+
+
+def gap(one: Result, other: Result) -> float:
+    """Return the distance between the last iterates, less the steps that one run made beyond the other."""
+    shorter, longer = sorted((one, other), key=lambda each: each.iterations)
+    return max(0.0, one.x.distance(other.x) - float(longer.history.change[shorter.iterations :].sum()))
 
 
 def leak(task: Task, result: Result, probe: Discretization | None) -> float:

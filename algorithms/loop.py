@@ -202,11 +202,7 @@ class Run:
             cell[0] += 1
             return function(x)
 
-        def counted_with_step(x: Vector, step: float) -> Vector:
-            cell[0] += 1
-            return function(x, step)
-
-        return counted_with_step if name.startswith(("J_", "prox_")) else counted
+        return counted
 
     def _result(self, status: Status, message: str) -> Result:
         evaluations = {name: cell[0] for name, cell in self.cells.items() if cell[0]}

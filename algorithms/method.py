@@ -152,7 +152,6 @@ def number(value: Any) -> Expr:
     return parse(value, Scope("this constant", symbols=(L, M))).expr
 
 
-@cache
 def _roles(method: type) -> dict[str, str]:
     return {each.name: role_of(each) for each in fields(method)} if is_dataclass(method) else {}
 

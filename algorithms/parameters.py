@@ -26,7 +26,8 @@ class Parameter:
     """A number, or a sequence in n = 1, 2, …: a formula, or a Python function of n. Iterate over it for its terms."""
 
     def __init__(self, source: Any, exact: bool = False) -> None:
-        self.source, self.exact = source.source if isinstance(source, Parameter) else source, exact
+        self.source: Any = source.source if isinstance(source, Parameter) else source
+        self.exact = exact
 
     @cached_property
     def formula(self) -> Formula:

@@ -153,8 +153,14 @@ class Problem(Part):
 
     def _given(self, second: bool) -> list[Any]:
         values = [getattr(self, key) for key, role in self.roles().items() if role.startswith("Range") == second]
-        listed = [each for value in values for each in (value if isinstance(value, list | tuple) else [value])]
-        return [each.domain if isinstance(each, Operator) else each.space for each in listed if isinstance(each, Part)]
+        listed: list[Any] = [
+            each for value in values for each in (value if isinstance(value, list | tuple) else [value])
+        ]
+        return [
+            each.domain if isinstance(each, Operator) else each.space
+            for each in listed
+            if isinstance(each, Operator) or hasattr(each, "space")
+        ]
 
     def _space_of_parts(self) -> Space:
         spaces: list[Space] = self._given(second=False)

@@ -54,7 +54,7 @@ class Stop:
                 if value is not None and not (isinstance(value, Real) and 0 <= value < np.inf):
                     raise InputError(f"a tolerance must be a number from 0 up, not {value!r}")
         if max_iterations is None:
-            return cls(**tests if any(value is not None for value in tests.values()) else {"residual": 1e-8})  # type: ignore[arg-type]
+            return cls(**tests if any(value is not None for value in tests.values()) else {"residual": 1e-8})
         with located("max_iterations"):
             if not isinstance(max_iterations, Real) or not max_iterations >= 0 or max_iterations % 1:
                 raise InputError(f"this must be a whole number from 0 up, not {max_iterations!r}")

@@ -88,11 +88,18 @@ def quotient(gap: Vector, back: Vector) -> float:
     return (norm(gap) / length) ** 2 if length else 0
 
 
-def resolvent_of(B: Any, step: float, forward: VectorMap | None = None) -> VectorMap:
-    """Return the resolvent of B, or the forward–backward map J(I − step·forward)."""
-    if forward is None:
-        return lambda x: B.resolvent(x, step)
-    return lambda x: B.resolvent(x - step * forward(x), step)
+def adaptive_shift(A: Any, V: VectorMap, x: Vector) -> Vector:
+    """Return A*(I − V)Ax times its `quotient`. That has no bound, so a gap made of rounding counts as 0."""
+    image = A(x)
+    gap = image - V(image)
+    back = A.adjoint(gap)
+    return (quotient(gap, back) if norm(gap) > 1e-14 * norm(image) else 0) * back
+
+
+def forward_backward(B: Any, step: float, forward: VectorMap) -> VectorMap:
+    """Return the map J(I − step·forward), where J is the resolvent of step·B."""
+    resolvent = B.resolvent(step)
+    return lambda x: resolvent(x - step * forward(x))
 
 
 def steer(u: Vector, weight: float, gamma: float, pull: Vector, mu: float, F: VectorMap) -> Vector:
@@ -117,15 +124,14 @@ def steering_modulus(weight: float, gamma: float, h: Operator, mu: float, F: Ope
 def haugazeau_step(start: Vector, x: Vector, y: Vector) -> Vector:
     """Project `start` onto {z: ⟨z − x, start − x⟩ ≤ 0} ∩ {z: ⟨z − y, x − y⟩ ≤ 0}."""
     back, ahead = start - x, y - x
-    if not norm(back) or not norm(ahead):
+    along, rounding = component(ahead, back), 1e-14 * norm(x)
+    across = ahead - along * back
+    # A normal made of rounding has no direction, and a tilt made of rounding would throw x sideways.
+    if not norm(back) or norm(ahead) <= rounding or (along < 0 and norm(across) <= rounding):
         return y
     on_second = start + (1 - component(back, ahead)) * ahead
     if inner(on_second - x, back) <= 0:
         return on_second
-    along = component(ahead, back)
-    across = ahead - along * back
     if norm(across) <= 1e-14 * norm(ahead):
-        if along > 0:
-            raise InnerSolveError("the two half-spaces do not meet, so there is no fixed point")
-        return y
+        raise InnerSolveError("the two half-spaces do not meet, so there is no fixed point")
     return x + (norm(ahead) / norm(across)) ** 2 * across

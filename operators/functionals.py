@@ -69,8 +69,10 @@ class Functional(Part):
         return FunctionalSum(self, other)
 
     def bind(self, on: Discretization, name: str = "", count: Counter = uncounted) -> Any:
-        """The stand-in has `value(x)`, `prox(x, step)` and, if the functional is smooth, `gradient(x)`."""
-        bound = SimpleNamespace(value=self.valuer(on), prox=count(f"prox_{name}", _lazily(self.subdifferential, on)))
+        """The stand-in has `value(x)`, `prox(step)(x)` and, if the functional is smooth, `gradient(x)`."""
+        bound = SimpleNamespace(
+            value=self.valuer(on), prox=self.subdifferential.bound_resolvent(on, f"prox_{name}", count)
+        )
         if not self.subdifferential.backward:
             bound.gradient = count(f"∇{name}", self.gradient.act(on))
         return bound
@@ -212,15 +214,3 @@ def normal_cone(of: ConvexSet) -> Monotone:
 
 def _on_diagonal(expr: Expr) -> Expr:
     return rewrite(expr, lambda node: X(*node.args) if isinstance(node, Y) else node)
-
-
-def _lazily(operator: Monotone, on: Discretization) -> Callable[[Vector, float], Vector]:
-    """Return the resolvent, which is set up only if a method does use it."""
-    made: list[Callable[[Vector, float], Vector]] = []
-
-    def prox(x: Vector, step: float) -> Vector:
-        if not made:
-            made.append(operator.resolver(on))
-        return made[0](x, step)
-
-    return prox

@@ -61,7 +61,8 @@ class Dykstra:
         _require_floats(length, self.what)
         multipliers = self.multipliers = self.multipliers or [0 * x for _ in self.resolvers]
         z = x - sum(multipliers[1:], multipliers[0])
-        for _ in range(MOST_STEPS):
+        best, waited = math.inf, 0
+        for sweep in range(MOST_STEPS):
             shift = 0.0
             for index, resolve in enumerate(self.resolvers):
                 before, moved = z, z + multipliers[index]
@@ -69,7 +70,10 @@ class Dykstra:
                 multipliers[index] = moved - z
                 shift += norm(z - before)
             self.last = z
-            if shift <= 0.1 * ACCURACY * max(length, norm(z)):
+            # Within the bound, go on while the sweeps still gain: slow ones are further off than they move.
+            best, waited = (shift, 0) if shift < 0.9 * best else (best, waited + 1)
+            allowed = ACCURACY * max(length, norm(z))
+            if shift <= (allowed if waited > _PATIENCE or sweep == MOST_STEPS - 1 else allowed / 500):
                 return z
             if not math.isfinite(shift):
                 break

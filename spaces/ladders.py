@@ -141,12 +141,15 @@ class PanelLadder(Ladder):
         self.kinks = latest
         self._found: dict[bool, list[float]] = {}
         edges = np.array(sorted({*self.ends, *self.fixed}))
-        for more in (lambda: latest, lambda: _hidden(earlier, edges)):
-            apart = [kink for kink in more() if np.abs(edges - kink).min() > 1e-12 * self.length]
-            edges = np.union1d(edges, distinct(apart, self.length))
+        edges = self._with(edges, latest)
+        edges = self._with(edges, _hidden(earlier, edges))
         wide = np.diff(edges, prepend=-np.inf) > 2.0**-41 * np.abs(edges)
         order = ORDER + 4 * min(self.level, 4 - self.level % 2)
         self.on = Automatic(order, tuple(edges[wide][1:-1].tolist()))
+
+    def _with(self, edges: Array, kinks: list[float]) -> Array:
+        apart = [kink for kink in kinks if np.abs(edges - kink).min() > 1e-12 * self.length]
+        return np.union1d(edges, distinct(apart, self.length))
 
     def _cuts(self, grid: PanelGrid, rough: object, very: object, kinks: list[float]) -> list[float]:
         """Halve the rough panels, and quarter the very rough ones, but not those that a new kink explains."""

@@ -88,7 +88,7 @@ class NodalGrid(Grid):
     def compile(self, expr: Expr, target: Grid | None) -> Callable[[Vector], Any]:
         if (expr, target) not in self._compiled:
             if target is not None and not isinstance(target, NodalGrid):
-                raise InputError(f"on '{self.on}', write a map from {self.space} to {target.space} as an adjoint")
+                raise InputError(f"'{self.on}' cannot apply a formula that maps {self.space} to {target.space}")
             if len(self._compiled) >= _REMEMBERED_FORMULAS:
                 self._compiled.clear()
             self._compiled[expr, target] = self.watch(expr, compile_formula(expr, self, target))

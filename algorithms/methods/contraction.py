@@ -30,7 +30,6 @@ from hilbert.algorithms.steps import (
     line_search,
     mix,
     quotient,
-    resolvent_of,
     split_gap,
     steer,
 )
@@ -139,7 +138,6 @@ _VISCOUS = (
     Holds("0 < xi and xi*K^2 < 2m", **_B),
     Holds("0 <= nu and nu*r < 1 and 1 - xi*(2m - xi*K^2) < (1 - nu*r)^2", r="lipschitz f", **_B),
     Holds("0 < eta < 2 and 0 < rho < 1 and 0 < vartheta < 1"),
-    Holds("alpha > 3"),
     *vanishing("delta"),
     Holds("0 < tau < 1"),
     Tends("tau/delta"),
@@ -180,7 +178,7 @@ class JolaosoAphane(Method):
             *_VISCOUS,
             *_OF_T,
             Has("U", "demicontractive(varrho)"),
-            Holds("epsilon > 0"),
+            Holds("alpha > 3 and epsilon > 0"),
             Assumed("I − T and I − U are demiclosed at 0"),
         ),
     )
@@ -211,7 +209,9 @@ class JolaosoAphaneUnsplit(JolaosoAphane):
 
     solves = VariationalFixedPoint  # type: ignore[assignment]
     theorem = Theorem(
-        "Jolaoso and Aphane (2020), Algorithm 2", "strong", (*_VISCOUS, *_OF_T, Assumed("I − T is demiclosed at 0"))
+        "Jolaoso and Aphane (2020), Algorithm 2",
+        "strong",
+        (*_VISCOUS, *_OF_T, Holds("alpha > 0"), Assumed("I − T is demiclosed at 0")),
     )
 
     def maps(self, problem: Any) -> tuple[VectorMap, VectorMap | None]:
@@ -237,9 +237,9 @@ class JolaosoAphaneNullPoint(JolaosoAphane):
             Has("B1", "monotone"),
             Has("B2", "monotone"),
             InTheLimit("0 < zeta < 1"),
-            Holds("epsilon > 0 and step > 0"),
+            Holds("alpha > 0 and epsilon > 0 and step > 0"),
         ),
     )
 
     def maps(self, problem: Any) -> tuple[VectorMap, VectorMap | None]:
-        return resolvent_of(problem.B1, self.step), resolvent_of(problem.B2, self.step)
+        return problem.B1.resolvent(self.step), problem.B2.resolvent(self.step)

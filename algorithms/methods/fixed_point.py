@@ -148,7 +148,7 @@ class HybridSteepestDescent(Tian):
 class Jung(Method):
     """x ← αγh(x) + βx + ((1 − β)I − αμF)P_C(κx + (1 − κ)Tx), for a κ-strictly pseudocontractive T.
 
-    The limit is the one that Tian's method selects. The paper calls h f, and κ k.
+    The limit is the one that Tian's method selects among the fixed points in C. The paper calls h f, and κ k.
     """
 
     alpha: Parameter = default("1/(n+1)")

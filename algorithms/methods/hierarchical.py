@@ -32,7 +32,15 @@ from hilbert.algorithms.problems.split import (
     SplitVariationalInequality,
 )
 from hilbert.algorithms.roles import IDENTITY, default
-from hilbert.algorithms.steps import average, hierarchical_step, inertia, mix, quotient, resolvent_of, split_gap
+from hilbert.algorithms.steps import (
+    adaptive_shift,
+    average,
+    forward_backward,
+    hierarchical_step,
+    inertia,
+    mix,
+    split_gap,
+)
 from hilbert.operator import Operator
 from hilbert.vectors import Vector, VectorMap
 
@@ -54,9 +62,9 @@ _FAMILY = (*_SPLIT, *_FADING, InTheLimit("0 < delta < 1 - q", q="strictly-pseudo
 
 def split_step(problem: SplitVariationalInclusion, u: Vector, step: float, size: float, adaptive: bool) -> Vector:
     """Return U(u − λA*(I − V)Au). λ is `size`, or if `adaptive` that share of ‖(I − V)Au‖²/‖A*(I − V)Au‖²."""
-    gap, back = split_gap(problem.A, resolvent_of(problem.B2, step, problem.g), u)
-    length = size * quotient(gap, back) if adaptive else size
-    return resolvent_of(problem.B1, step, problem.f)(u - length * back)
+    V = forward_backward(problem.B2, step, problem.g)
+    shift = adaptive_shift(problem.A, V, u) if adaptive else split_gap(problem.A, V, u)[1]
+    return forward_backward(problem.B1, step, problem.f)(u - size * shift)
 
 
 def relaxed_sweep(maps: Sequence[VectorMap], delta: float, x: Vector) -> Vector:
@@ -118,7 +126,12 @@ class KimMajee(Kazmi):
 
 @dataclass(frozen=True)
 class Wen(Kazmi):
-    """Kazmi's method with I − μD for T. The limit solves the variational inequality for D on the solutions."""
+    """Kazmi's method with I − μD for T. The limit solves the variational inequality for D on the solutions.
+
+    Ugwunnadi et al. restate only the conditions on μ, and those do not suffice: with Sx = 1, U = V = D = I and
+    σ = 1/(n + 1)², the only solution is 1 but the iterates tend to 0. We add that α stays away from 0, that σ stays
+    away from 0 and 1, and that D is Lipschitz.
+    """
 
     sigma: Parameter = default(0.5)
     mu: Parameter = default("(n+1)^(-0.7)")
@@ -132,6 +145,8 @@ class Wen(Kazmi):
             *_SPLIT,
             _FIXED_STEP,
             Has("D", "strongly-monotone"),
+            Has("D", "lipschitz"),
+            InTheLimit("0 < alpha and 0 < sigma < 1"),
             Holds("mu > 0"),
             Tends("mu"),
             Diverges("mu"),
@@ -183,6 +198,7 @@ _ACCELERATED = (
     Assumed("I − W is demiclosed at 0"),
     Holds("0 < kappa < 1 - q", q="demimetric W"),
     Holds("0 < share < 1"),
+    InTheLimit("0 < share < 1"),
     *vanishing("gamma"),
     Holds("0 < beta < 1 - gamma"),
     InTheLimit("0 < beta"),
@@ -191,6 +207,7 @@ _ACCELERATED = (
     Holds("0 < zeta < 1"),
     InTheLimit("0 < zeta < 1"),
     Assumed("S fixes every solution, which the proof needs and the theorem omits"),
+    InTheLimit("0 < alpha < 1 and 0 < sigma < 1"),
 )
 
 
@@ -200,15 +217,17 @@ class Ugwunnadi(Method):
 
     `step` is the paper's μ, λ is the `share` of the quotient in (12), and inertia is at its upper bound.
     Theorem 1 is false as printed, since its proof takes Sp = p for granted. With Sx = 1, T = 0,
-    F = U = V = W = I, η = 1 and α = σ = 1/2, the only solution is 0 but the iterates tend to 1/2. Where S fixes
-    every solution, the limit is the solution p with ⟨Fp, y − p⟩ ≥ 0 for all solutions y.
+    F = U = V = W = I, η = 1 and α = σ = 1/2, the only solution is 0 but the iterates tend to 1/2. It also lets α
+    and σ vanish: with T = I instead and σ = 1/(n + 1)², the only solution is 1 but the iterates tend to 0. We add
+    that S fixes every solution, and that α and σ stay away from 0 and 1. Then the limit is the solution p with
+    ⟨Fp, y − p⟩ ≥ 0 for all solutions y.
     """
 
     step: float = default("min(1/2, 1/L)")
     theta: Parameter = default(0.5)
     c: Parameter = default("1/(n+1)^2")
     alpha: Parameter = default(0.5)
-    sigma: Parameter = default("1/(n+1)^2")
+    sigma: Parameter = default(0.5)
     share: Parameter = default(0.5)
     kappa: float = 0.5
     zeta: Parameter = default(0.5)

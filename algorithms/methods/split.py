@@ -24,7 +24,7 @@ from hilbert.algorithms.methods.gradient import CONVEX, GradientMethod, descend
 from hilbert.algorithms.parameters import Parameter
 from hilbert.algorithms.problems.split import SplitFeasibility, SplitNullPoint, SplitNullPointMinimization
 from hilbert.algorithms.roles import IDENTITY, ZERO, default, fixed
-from hilbert.algorithms.steps import implicit, mix, resolvent_of, split_gap, steer, steering_modulus
+from hilbert.algorithms.steps import implicit, mix, split_gap, steer, steering_modulus
 from hilbert.operator import Operator
 from hilbert.space import Point
 from hilbert.vectors import Vector
@@ -34,8 +34,8 @@ MONOTONE_PAIR = (Has("B1", "monotone"), Has("B2", "monotone"), Holds("step > 0")
 
 def split_resolvent(problem: Any, x: Vector, step: float, gamma: float) -> Vector:
     """Return J₁(x + γA*(J₂ − I)Ax), with both resolvents at `step`."""
-    _, back = split_gap(problem.A, resolvent_of(problem.B2, step), x)
-    return problem.B1.resolvent(x - gamma * back, step)
+    _, back = split_gap(problem.A, problem.B2.resolvent(step), x)
+    return problem.B1.resolvent(step)(x - gamma * back)
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,10 @@ _BOTH = (Has("A", "monotone"), _B, SOLVABLE)
 
 @dataclass(frozen=True)
 class ForwardBackward(Method):
-    """x ← J(x − step·Ax), where J is the resolvent of step·B."""
+    """x ← J(x − step·Ax), where J is the resolvent of step·B.
+
+    The default step meets the theorem if A is a gradient. Another A may need a shorter one.
+    """
 
     step: Parameter = default("1/L")
 
@@ -52,7 +55,7 @@ class ForwardBackward(Method):
 
     def iterate(self, problem: MonotoneInclusion, x: Vector) -> Iterator[Vector]:
         for step in self.step:
-            x = problem.B.resolvent(x - step * problem.A(x), step)
+            x = problem.B.resolvent(step)(x - step * problem.A(x))
             yield x
 
 
@@ -73,7 +76,7 @@ class Fista(Method):
     def iterate(self, problem: MonotoneInclusion, x: Vector) -> Iterator[Vector]:
         y, t = x, 1.0
         while True:
-            previous, x = x, problem.B.resolvent(y - self.step * problem.A(y), self.step)
+            previous, x = x, problem.B.resolvent(self.step)(y - self.step * problem.A(y))
             before, t = t, (1 + math.sqrt(1 + 4 * t * t)) / 2
             y = x + (before - 1) / t * (x - previous)
             yield x
@@ -91,7 +94,7 @@ class Tseng(Method):
     def iterate(self, problem: MonotoneInclusion, x: Vector) -> Iterator[Vector]:
         for step in self.step:
             Ax = problem.A(x)
-            y = problem.B.resolvent(x - step * Ax, step)
+            y = problem.B.resolvent(step)(x - step * Ax)
             x = y - step * (problem.A(y) - Ax)
             yield x
 
@@ -111,7 +114,7 @@ class ForwardReflectedBackward(Method):
         Ax, last = problem.A(previous), next(iter(self.step))
         for step in self.step:
             before, Ax = Ax, problem.A(x)
-            x, last = problem.B.resolvent(x - step * Ax - last * (Ax - before), step), step
+            x, last = problem.B.resolvent(step)(x - step * Ax - last * (Ax - before)), step
             yield x
 
 
@@ -142,7 +145,7 @@ class GoldenRatio(Method):
             local = phi * theta / (4 * step) * (norm(x - previous) / turn) ** 2 if turn else self.largest
             last, step = step, min((1 / phi + 1 / phi**2) * step, local, self.largest)
             mean, theta = mix(x, mean, 1 / phi), phi * step / last
-            previous, x = x, problem.B.resolvent(mean - step * Ax, step)
+            previous, x = x, problem.B.resolvent(step)(mean - step * Ax)
             yield x
 
 
@@ -164,10 +167,10 @@ class DouglasRachford(Method):
     )
 
     def iterate(self, problem: MonotoneSum, z: Vector) -> Iterator[Vector]:
-        x = problem.B.resolvent(z, self.step)
+        x = problem.B.resolvent(self.step)(z)
         for relaxation in self.relaxation:
-            z = z + relaxation * (problem.A.resolvent(2 * x - z, self.step) - x)
-            x = problem.B.resolvent(z, self.step)
+            z = z + relaxation * (problem.A.resolvent(self.step)(2 * x - z) - x)
+            x = problem.B.resolvent(self.step)(z)
             yield x
 
 
@@ -184,7 +187,7 @@ class ProximalPoint(Method):
 
     def iterate(self, problem: NullPoint, x: Vector) -> Iterator[Vector]:
         for step in self.step:
-            x = problem.B.resolvent(x, step)
+            x = problem.B.resolvent(step)(x)
             yield x
 
 
@@ -223,7 +226,7 @@ class TianHuang(Method):
 
     def iterate(self, problem: NullPoint, x: Vector) -> Iterator[Vector]:
         for step, alpha, beta in zip(self.step, self.alpha, self.beta):
-            u = problem.B.resolvent(x, step)
+            u = problem.B.resolvent(step)(x)
             x = steer(u, alpha, self.gamma, self.h(x), self.mu, self.F) + beta * (x - u)
             yield x
 

@@ -26,7 +26,7 @@ class MonotoneInclusion(Problem):
     statement = r"0 \in Ax + Bx"
 
     def measure(self, x: Vector) -> float:
-        return norm(x - self.B.resolvent(x - self.A(x), 1))
+        return norm(x - self.B.resolvent(1)(x - self.A(x)))
 
     def steepest(self) -> tuple[Operator, ...]:
         return (self.A,)

@@ -31,7 +31,7 @@ _PLAIN: dict[Any, Callable[..., Any]] = {
     sp.Not: np.logical_not,
     sp.ITE: np.where,
     sp.functions.elementary.piecewise.ExprCondPair: lambda value, condition: (value, condition),
-    sp.Piecewise: lambda *cases: reduce(lambda rest, case: np.where(case[1], case[0], rest), cases[::-1], np.nan),
+    sp.Piecewise: lambda *cases: _first_case(cases),
 }
 _FOLDED: dict[Any, Callable[[Any, Any], Any]] = {
     sp.Add: operator.add,
@@ -93,6 +93,13 @@ def end_clustered_rule(size: int) -> tuple[Any, Any]:
     nodes, weights = roots_legendre(size)
     angles = np.pi / 4 * (nodes + 1)
     return np.sin(angles) ** 2, np.pi / 4 * weights * np.sin(2 * angles)
+
+
+def _first_case(cases: tuple[tuple[Any, Any], ...]) -> Any:
+    chosen: Any = np.nan
+    for value, condition in reversed(cases):
+        chosen = np.where(condition, value, chosen)
+    return chosen
 
 
 def _value(expr: Expr, known: Mapping[Expr, Any]) -> Any:
