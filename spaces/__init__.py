@@ -1,5 +1,6 @@
 """L², ℓ², ℝⁿ, their products, and the discretizations on which they can be held."""
 
+from hilbert.spaces.adaptive import Adaptive
 from hilbert.spaces.coordinates import Truncation
 from hilbert.spaces.evaluation import evaluate
 from hilbert.spaces.exact import Exact
@@ -9,6 +10,7 @@ from hilbert.spaces.standard import L2, Euclidean, Sequences
 
 __all__ = [
     "L2",
+    "Adaptive",
     "Chebyshev",
     "Euclidean",
     "Exact",

@@ -175,7 +175,7 @@ class PanelGrid(IntervalGrid):
         if self.order > _PROJECTED_UP_TO or source.is_mirror(inside(self.nodes)):
             return super().composer(inside, source)
         levels = np.array(sorted({*source.space.axis.ends, *source.breakpoints(None)}))
-        edges = np.union1d(self.edges, _preimages(inside, levels, self.edges))
+        edges = np.union1d(self.edges, preimages(inside, levels, self.edges))
         fine = PanelGrid(self.space, self.on, edges, self.order + 8)
         sample, (first, rows) = source.sampler(inside(fine.nodes)), self.stencil(fine.nodes)
         rows, starts = (
@@ -247,7 +247,7 @@ class UniformGrid(IntervalGrid):
         return tuple(self.nodes.tolist())
 
 
-def _preimages(function: Callable[[Array], Array], levels: Array, edges: Array) -> Array:
+def preimages(function: Callable[[Array], Array], levels: Array, edges: Array) -> Array:
     """Return the points between the first and the last edge at which `function` crosses one of `levels`."""
     points = np.union1d(edges, np.linspace(edges[0], edges[-1], 1025))
     passed = np.searchsorted(levels, function(points))

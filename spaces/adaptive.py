@@ -1,0 +1,212 @@
+"""The discretization in which each function has as many pieces and coefficients as it needs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hilbert.errors import InputError
+from hilbert.formula.kernels import Term, terms
+from hilbert.formula.membership import finite_values
+from hilbert.formula.nodes import Binder, Expr, Norm, Unknown, substitute
+from hilbert.formula.numeric import end_clustered_rule, evaluate, values_at
+from hilbert.formula.scope import Axis
+from hilbert.formula.survey import coefficients, switches
+from hilbert.space import Discretization, Grid, Space
+from hilbert.spaces.interval_grids import preimages
+from hilbert.spaces.meshing import mesh_for
+from hilbert.spaces.nodal import NodalGrid
+from hilbert.spaces.piecewise import Function, Piecewise
+from hilbert.vectors import Array, Vector
+
+
+@dataclass(frozen=True)
+class Adaptive(Discretization):
+    """Piecewise Chebyshev series that are resolved to rounding, by ChebPy. There is no fixed grid.
+
+    `element.vector.to_chebfun()` gives a ChebPy object.
+    """
+
+    name = "adaptive"
+
+    def grid(self, space: Space) -> Grid:
+        return AdaptiveGrid(space, self)
+
+
+class AdaptiveGrid(Grid):
+    def sample(self, expr: Any) -> Vector:
+        return self.compile(expr, self)(None)
+
+    def values(self, vector: Vector, points: Array) -> Array:
+        return np.asarray(vector(points))
+
+    def compile(self, expr: Expr, target: Grid | None) -> Callable[[Vector], Any]:
+        axis = self.space.axis
+        if target is None:
+            return lambda x: float(_Application(axis, x).pointwise(expr, None)[0](np.zeros(())))
+        outer = target.space.axis
+        if isinstance(target, NodalGrid):
+            return lambda x: _Application(axis, x).pointwise(expr, outer)[0](target.nodes)
+        if not isinstance(target, AdaptiveGrid):
+            raise InputError(f"'adaptive' cannot map into {target.space}")
+        return lambda x: _Application(axis, x).function(expr, outer)
+
+    def transform(self, vector: Piecewise, rule: Callable[[Array, Array], Array]) -> Piecewise:
+        """Return the function t ↦ rule(t, x(t))."""
+        return Piecewise.of(lambda points: rule(points, vector(points)), vector.edges)
+
+    def size(self, vector: Vector) -> int:
+        return int(np.maximum(np.count_nonzero(vector.coefficients, axis=1), 1).sum())
+
+    def breakpoints(self, vector: Vector) -> Sequence[float]:
+        return tuple(vector.edges[1:-1].tolist())
+
+    def meeting(self, other: Grid) -> Grid | None:
+        return self
+
+
+class _Application:
+    """One application of a formula to an argument, whose functions live on `axis`."""
+
+    def __init__(self, axis: Axis, argument: Any) -> None:
+        self.axis, self.argument = axis, argument
+
+    def function(self, expr: Expr, outer: Axis) -> Piecewise:
+        """Return an expression in the variable of `outer` as a function."""
+        if not expr.has(Unknown, Binder):
+            return _known_function(expr, outer)
+        if isinstance(expr, Unknown) and expr.args[0] == outer.variable and outer == self.axis:
+            return self._value(expr)
+        if expr.is_Add:
+            first, *rest = (self.function(term, outer) for term in expr.args)
+            return sum(rest, first)
+        scalar, varying = _split_factor(expr, outer.variable)
+        if scalar != 1:
+            return float(self.pointwise(scalar, None)[0](np.zeros(()))) * self.function(varying, outer)
+        values, edges = self.pointwise(expr, outer)
+        for switch in _moving_switches(expr):
+            if outer.variable in switch.free_symbols:
+                edges += self.function(switch, outer).roots()
+        return Piecewise.of(
+            values, np.clip([*outer.ends, *edges, *_formula_edges(expr, outer, self.axis)], *outer.ends)
+        )
+
+    def pointwise(self, expr: Expr, outer: Axis | None) -> tuple[Function, list[float]]:
+        """Return the values of an expression as a function of points, and where its parts have breakpoints."""
+        parts: dict[Expr, Function] = {}
+        edges: list[float] = []
+        for leaf in _leaves(expr):
+            parts[leaf], more = self._leaf(leaf, outer)
+            edges += more
+
+        def values(points: Array) -> Array:
+            known = {leaf: part(points) for leaf, part in parts.items()}
+            return np.asarray(evaluate(expr, known | ({outer.variable: points} if outer else {})) + 0 * points)
+
+        return values, edges
+
+    def _leaf(self, leaf: Expr, outer: Axis | None) -> tuple[Function, list[float]]:
+        if isinstance(leaf, Unknown):
+            return self._composed(self._value(leaf), leaf.args[0], outer, extend=False)
+        if isinstance(leaf, Norm):
+            length = np.array(self.function(leaf.opened(self.axis.variable)[0], self.axis).norm())
+            return (lambda points: length), []
+        found = [
+            (self.pointwise(term.outer, outer), self._integral(term, outer)) for term in terms(leaf, self.axis, outer)
+        ]
+        edges = [edge for pair in found for _, some in pair for edge in some]
+        return lambda points: sum(
+            (factor(points) * part(points) for (factor, _), (part, _) in found), 0 * points
+        ), edges
+
+    def _integral(self, term: Term, outer: Axis | None) -> tuple[Function, list[float]]:
+        inner = self.function(substitute(term.inner, term.variable, self.axis.variable), self.axis)
+        primitive = inner.antiderivative()
+        (start, some), (end, more) = (
+            self._composed(primitive, limit, outer, True) for limit in (term.lower, term.upper)
+        )
+        if term.kernel == 1:
+            return (lambda points: end(points) - start(points)), some + more
+        assert outer is not None
+        unknowns = {value: self._value(value) for value in term.kernel.atoms(Unknown)}
+        edges = np.unique(np.concatenate([inner.edges, *(value.edges for value in unknowns.values())]))
+        unit, weights = end_clustered_rule(2 * inner.coefficients.shape[1] + 64)
+
+        def values(points: Array) -> Array:
+            here = {outer.variable: points[..., None]}
+            lower, upper = (evaluate(limit, here) for limit in (term.lower, term.upper))
+            total = 0 * points
+            for a, b in zip(edges[:-1], edges[1:], strict=True):
+                first, last = np.clip(lower, a, b), np.clip(upper, a, b)
+                known = here | {term.variable: (s := first + (last - first) * unit)}
+                known |= {value: self._inside(x, evaluate(value.args[0], known)) for value, x in unknowns.items()}
+                body = evaluate(term.kernel, known) * inner(s) * (last - first)
+                total = total + np.where((first == last) | np.isinf(body), 0, body) @ weights
+            return np.asarray(total)
+
+        return values, some + more
+
+    def _composed(self, x: Piecewise, point: Expr, outer: Axis | None, extend: bool) -> tuple[Function, list[float]]:
+        """Return x∘point. Outside its interval x is 0, or with `extend` keeps its value at the nearer end."""
+        at = x if extend else partial(self._inside, x)
+        if outer is None or not point.free_symbols:
+            value = at(np.array(float(point)))
+            return (lambda points: value), []
+        inside = partial(values_at, point, outer.variable)
+        edges = (
+            x.edges
+            if point.is_Symbol
+            else preimages(inside, x.edges, np.array(outer.ends))
+            if not outer.discrete
+            else []
+        )
+        return lambda points: at(inside(points)), list(edges)
+
+    def _inside(self, x: Piecewise, points: Array) -> Array:
+        return np.where((points >= x.edges[0]) & (points <= x.edges[-1]), x(points), 0)
+
+    def _value(self, value: Expr) -> Piecewise:
+        number = type(value).__name__[1:]
+        x: Piecewise = self.argument[int(number) - 1] if number else self.argument
+        return x
+
+
+@lru_cache(maxsize=256)
+def _known_function(expr: Expr, axis: Axis) -> Piecewise:
+    edges = () if expr.is_number else mesh_for(expr, axis).edges
+    return Piecewise.of(partial(finite_values, expr, axis), np.array([*axis.ends, *edges]))
+
+
+@lru_cache(maxsize=1024)
+def _split_factor(expr: Expr, variable: Expr) -> tuple[Expr, Expr]:
+    """Return the factors without the variable, and those with it."""
+    factors = sp.Mul.make_args(expr)
+    varying = [factor for factor in factors if variable in factor.free_symbols]
+    return sp.Mul(*(factor for factor in factors if factor not in varying)), sp.Mul(*varying)
+
+
+@lru_cache(maxsize=1024)
+def _formula_edges(expr: Expr, outer: Axis, inner: Axis) -> list[float]:
+    found = coefficients(expr, outer, inner)
+    return [edge for axis, function in found if axis == outer for edge in mesh_for(function, axis).edges]
+
+
+@lru_cache(maxsize=1024)
+def _leaves(expr: Expr) -> list[Expr]:
+    """Return the outermost values of x, integrals and norms."""
+    if isinstance(expr, Unknown | Binder):
+        return [expr]
+    return list(dict.fromkeys(leaf for part in expr.args for leaf in _leaves(part)))
+
+
+@lru_cache(maxsize=1024)
+def _moving_switches(expr: Expr) -> list[Expr]:
+    """Return the expressions in x, outside any integral, whose zeros are kinks."""
+    if isinstance(expr, Binder) or not expr.has(Unknown, Binder):
+        return []
+    return [*switches(expr), *(switch for part in expr.args for switch in _moving_switches(part))]
