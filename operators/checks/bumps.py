@@ -35,9 +35,8 @@ def bump_trials(operator: Operator, measure: Measure, from_zero: bool) -> Iterat
     everywhere = not function.has(t) and calculus.is_pointwise(operator.expr, t)
     for levels, steps in [(np.zeros(1), np.ones(1))] if affine else _chords(function, axis, from_zero):
         slopes = _slopes(function, t, points[:, None], levels, steps)
-        with np.errstate(all="ignore"):
-            top, bottom = (w[0] + w[1] * slopes + w[2] * slopes**2 for w in measure.quotient)
-            quotients = np.where(np.isfinite(top / bottom) & (bottom > 1e-14), top / bottom, np.inf)
+        top, bottom = (w[0] + w[1] * slopes + w[2] * slopes**2 for w in measure.quotient)
+        quotients = np.where(np.isfinite(top / bottom) & (bottom > 1e-14), top / bottom, np.inf)
         # Of the worst chords, and those that only rounding sets apart from them, the first is the simplest.
         worst = quotients.min()
         row, column = np.argwhere(quotients <= worst + 1e-10 * abs(worst))[0]
@@ -45,8 +44,7 @@ def bump_trials(operator: Operator, measure: Measure, from_zero: bool) -> Iterat
         for start, end in _cells(axis, points[row], everywhere):
             inside = np.linspace(float(start), float(end), 9)[1::2]
             found = _slopes(function, t, inside, levels[column], steps[column])
-            with np.errstate(all="ignore"):
-                value = estimate(measure, 1.0, float(np.mean(found)), float(np.mean(found**2)))
+            value = estimate(measure, 1.0, float(np.mean(found)), float(np.mean(found**2)))
             if value is not None:
                 bump = partial(_bump, operator, start, end)
                 yield Trial(value, partial(bump, level + step), partial(bump, level))
@@ -67,9 +65,8 @@ def _local_part(expr: Expr, axis: Axis) -> Expr:
 
 def _slopes(function: Expr, t: Expr, points: Array, levels: Array, steps: Array) -> Array:
     above, below = (evaluate(function, {t: points, Z: z}) for z in (levels + steps, levels))
-    with np.errstate(all="ignore"):
-        blurred = np.abs(above - below) < 1e-9 * np.abs(below)
-        slopes = np.where(blurred & (above != below), np.nan, (above - below) / steps)
+    blurred = np.abs(above - below) < 1e-9 * np.abs(below)
+    slopes = np.where(blurred & (above != below), np.nan, (above - below) / steps)
     return np.asarray(slopes + 0 * (points + levels))
 
 
@@ -93,8 +90,7 @@ def _chords(function: Expr, axis: Axis, from_zero: bool) -> Iterator[tuple[Array
         yield 0 * levels[levels != 0], levels[levels != 0]
         return
     for share in (1.0, 1e-2, 1e-4, 1e-7):
-        with np.errstate(divide="ignore"):
-            sizes = np.where(levels == 0, 1, 10 ** np.floor(np.log10(np.abs(levels))))
+        sizes = np.where(levels == 0, 1, 10 ** np.floor(np.log10(np.abs(levels))))
         yield levels, share * sizes
 
 
@@ -108,6 +104,6 @@ def _cells(axis: Axis, point: float, everywhere: bool) -> list[tuple[Expr, Expr]
     share, cells = (point - axis.ends[0]) / float(length), []
     for size in _WIDTHS:
         nearest = round(share / float(size))
-        starts = (index * size for index in (nearest, nearest - 1) if 0 <= index * size < 1)
+        starts = (index * size for index in (nearest, nearest - 1, nearest + 1) if 0 <= index * size < 1)
         cells += [(a + length * start, a + length * (start + size)) for start in starts]
     return cells

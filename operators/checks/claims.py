@@ -64,7 +64,7 @@ class Measure:
 
     def limit(self, profile: Profile) -> tuple[Expr, Reasons]:
         """Return a constant that the profile shows cannot be bettered, and why."""
-        found = [(self.of_reach(reach), (reach.why,)) for reach in profile.reached]
+        found: list[tuple[Expr, Reasons]] = [(self.of_reach(reach), (reach.why,)) for reach in profile.reached]
         family = _SHARP_WITH.get(self.name, self.name)
         found += [(self.of_sector(each), each.why) for each in profile.sectors if each.sharp_for == family]
         limit: tuple[Expr, Reasons] = (_ZERO if self.name in ("lipschitz", "averaged") else -self.worst), ()

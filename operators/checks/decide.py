@@ -45,10 +45,13 @@ def check(operator: Operator, claim: str, seconds: float = 10) -> Check:
     """
     read = read_claim(claim)
     require_operator(operator, read.name, needs_one_space(read.name))
-    answer, finished = last_within(seconds, partial(_answers, operator, read, seconds), Check(str(read), "undecided"))
+    answer, interruption = last_within(
+        seconds, partial(_answers, operator, read, seconds), Check(str(read), "undecided")
+    )
     if answer.status == "undecided":
-        ending = _SEARCHED if finished else f"The work was not finished within {seconds:g} s."
-        answer = replace(answer, argument=(*answer.argument, *[_OPAQUE] * is_opaque(operator), ending))
+        answer = replace(
+            answer, argument=(*answer.argument, *[_OPAQUE] * is_opaque(operator), interruption or _SEARCHED)
+        )
     return answer
 
 
@@ -132,7 +135,7 @@ def _summary(known: Knowledge, definition: Definition, name: str) -> Reasons:
     lines = []
     if known.proved != measure.worst:
         lines.append(f"The best constant that is proved ({measure.name}) is {letter} = {shown(known.proved)}.")
-    if known.obstacle:
+    if known.obstacle and (definition.fixed is None or known.limit != definition.fixed):
         lines.append(f"No {letter} {'below' if measure.side > 0 else 'above'} {shown(known.limit)} will do.")
     return tuple(lines)
 

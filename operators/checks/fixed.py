@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from hilbert.formula import calculus
+from hilbert.formula import calculus, functions
 from hilbert.formula.membership import require_member
-from hilbert.formula.nodes import X
+from hilbert.formula.nodes import Expr, X
 from hilbert.formula.scope import Formula
 from hilbert.operator import Operator
 from hilbert.operators.checks.attempts import attempt
@@ -17,10 +17,11 @@ from hilbert.operators.checks.formulas import radial_form
 from hilbert.operators.checks.intervals import compare, sign
 from hilbert.operators.checks.pointwise import in_z, ratio_profile
 from hilbert.operators.checks.search import search_of
-from hilbert.operators.checks.sectors import Profile
+from hilbert.operators.checks.sectors import Profile, Reach
 from hilbert.operators.checks.structure import is_affine, is_opaque, parts_of, profile
 from hilbert.operators.resolvents import Resolvent
 from hilbert.operators.sets import Ball, Box, HalfSpace, Projection
+from hilbert.space import Space
 
 _MOST_POINTS = 6
 
@@ -40,8 +41,7 @@ def keeps_zero_inside(operator: Operator) -> bool:
         return all(map(keeps_zero_inside, parts))
     if operator.is_affine or isinstance(operator, Projection | Resolvent) or operator.expr is None:
         return True
-    value = Formula(calculus.at_zero(operator.expr))
-    return bool(attempt(lambda: require_member(value, operator.range.axis) is None))  # type: ignore[func-returns-value]
+    return attempt(_member, calculus.at_zero(operator.expr), operator.range) is not None
 
 
 @lru_cache(maxsize=512)
@@ -58,7 +58,7 @@ def existence(operator: Operator) -> Existence:
     if known.gradient and is_affine(operator) and attempt(_drifts, operator):
         why = "There is no fixed point: Tx = Ax + b with A self-adjoint and Ab = b ≠ 0, so ⟨Tx − x, b⟩ = ‖b‖² always."
         return Existence(False, why)
-    if points := fixed_points(operator):
+    if not is_opaque(operator) and (points := fixed_points(operator)):
         return Existence(True, f"{written(space, points[0]):.100} is a fixed point.")
     return Existence(None, "No fixed point was found, and the definition needs one.")
 
@@ -82,6 +82,8 @@ def anchored_profile(operator: Operator) -> Profile:
     known = profile(operator)
     if is_affine(operator):
         return known
+    if isinstance(operator, Projection) and isinstance(operator.onto, Ball | HalfSpace):
+        return Profile(known.sectors, (Reach.slope(sp.S.Zero, "A point outside the set has the image y = Ty."),))
     chords = attempt(_chords, operator) or Profile()
     alone = any(compare(sector.hi, 1) < 0 or compare(sector.lo, 1) > 0 for sector in chords.sectors)
     return Profile(known.sectors + (chords.sectors if alone else ()), chords.reached)
@@ -99,6 +101,11 @@ def _chords(operator: Operator) -> Profile | None:
     return ratio_profile(function, axis, subject) if center == 0 else None
 
 
+def _member(function: Expr, space: Space) -> Expr:
+    require_member(Formula(functions.checked(function)), space.axis)
+    return function
+
+
 def _drifts(operator: Operator) -> bool:
     space = operator.domain
     offset = image(operator, zero(space))
@@ -113,8 +120,7 @@ def _solved(operator: Operator) -> list[Formulas]:
         return [offset]
     if operator.expr is not None and calculus.is_pointwise(operator.expr, space.axis.variable):
         solution = calculus.at_zero(operator.expr) / (1 - calculus.multiplier(operator.expr, space.axis.variable))
-        require_member(Formula(solution), space.axis)
-        return [from_point(space, solution)]
+        return [from_point(space, _member(solution, space))]
     pull = inner(space, 2 * offset - image(operator, offset), offset)
     return [offset * (inner(space, offset, offset) / pull)] if sign(pull) else []
 
@@ -123,10 +129,9 @@ def _seen(operator: Operator) -> list[Formulas]:
     """Return the simple elements that are fixed on the search grid."""
     search = search_of(operator)
     turns = (search.directions[0] * (sp.pi * half / 2) for half in (1, -1, 2, -2, 4, -4))
-    with np.errstate(all="ignore"):
-        near = [
-            probe
-            for probe in (*search.bases, *turns, *search.directions)
-            if np.linalg.norm(search.value(probe) - probe.vector) <= 1e-14 * np.linalg.norm(probe.vector)
-        ]
+    near = [
+        probe
+        for probe in (*search.bases, *turns, *search.directions)
+        if np.linalg.norm(search.value(probe) - probe.vector) <= 1e-14 * np.linalg.norm(probe.vector)
+    ]
     return [probe.formulas() for probe in near[:_MOST_POINTS]]

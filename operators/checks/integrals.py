@@ -98,8 +98,8 @@ def kernel_profile(kernel: Kernel, shift: Expr = sp.S.Zero) -> Profile:
     if not profile.is_bounded:
         return Profile()
     symmetric = (kernel + transposed).each(lambda part: part / 2)
-    for rule in (_symmetric_part, _covariance):
-        profile |= attempt(rule, symmetric) or Profile()
+    for sign_rule in (_symmetric_part, _covariance):
+        profile |= attempt(sign_rule, symmetric) or Profile()
     return profile.mapped(sp.S.One, shift)
 
 

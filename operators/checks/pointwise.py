@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import combinations
 
 import sympy as sp
 
 from hilbert.formula.nodes import Entries, Expr, rewrite, substitute
 from hilbert.formula.scope import Axis
 from hilbert.formula.survey import switches
+from hilbert.operators.checks.attempts import attempt
 from hilbert.operators.checks.intervals import Undecidable, greatest, least, sign, vanishes
 from hilbert.operators.checks.ranges import Box, Case, Span, bounds, cases, jumps, span
 from hilbert.operators.checks.sectors import Profile, Reach, Sector, shown, slopes_in
@@ -70,7 +72,10 @@ def _over_axis(function: Expr, axis: Axis, measure: Measurement) -> Iterator[Spa
 
 
 def _over_box(function: Expr, box: Box, measure: Measurement) -> Iterator[Span]:
-    for case in cases(function, box, Z):
+    found = list(cases(function, box, Z))
+    if len(found) > 1:
+        _require_no_hidden_jump(function, box, found)
+    for case in found:
         yield from (replace(each, sharp=each.sharp and case.exact) for each in measure(function, case))
 
 
@@ -84,14 +89,14 @@ def _over_indices(function: Expr, axis: Axis, measure: Measurement) -> Iterator[
         tail = rewrite(function, lambda node: lists.get(node, node))
         signs = [power for power in tail.atoms(sp.Pow) if power.base == -1 and power.exp.is_integer]
         parities = [{power: power.subs(k, parity) for power in signs if _alternates(power, k)} for parity in (0, 1)]
+        box = {**LINE, _INDEX: (sp.S(head), axis.upper)}
         for parity in parities[: 1 + bool(signs)]:
             real = substitute(tail.xreplace(parity), k, _INDEX)
-            for case in cases(real, {**LINE, _INDEX: (sp.S(head), axis.upper)}, Z):
+            for case in cases(real, box, Z):
                 edges = [end for end in case.box[_INDEX] if end.is_finite]
                 indices |= {int(sp.floor(edge)) + step for edge in edges for step in (-1, 0, 1)}
-                for each in measure(real, case):
-                    yield replace(each, sharp=False)
-                yield from _at_infinity(real, case, measure)
+                yield from attempt(list, _at_infinity(real, case, measure)) or ()
+            yield from (replace(each, sharp=False) for each in _over_box(real, box, measure))
     for index in sorted(indices):
         if index <= axis.upper:
             yield from _over_box(substitute(function, k, sp.S(index)), LINE, measure)
@@ -132,6 +137,22 @@ def _ratios(function: Expr, case: Case) -> Iterator[Span]:
             yield bounds(substitute(function, Z, edge) / edge, case.box)
 
 
+def _is_singular(node: Expr) -> bool:
+    """Tell whether this one node is infinite where its argument, which holds z, is 0."""
+    return bool((isinstance(node, sp.log) or (node.is_Pow and not node.exp.is_positive)) and node.args[0].has(Z))
+
+
+def _require_no_hidden_jump(function: Expr, box: Box, found: list[Case]) -> None:
+    """In z/|z| the pole cancels on either side, and leaves a jump that no node shows. There, branches must meet."""
+    divisors = [attempt(bounds, node.args[0], box) for node in sp.preorder_traversal(function) if _is_singular(node)]
+    if all(values and values.avoids_zero for values in divisors):
+        return
+    for one, other in combinations(found, 2):
+        shared = (edge for edge in set(one.box[Z]) & set(other.box[Z]) if edge.is_finite)
+        if not (one.exact and other.exact and all(vanishes((one.expr - other.expr).subs(Z, edge)) for edge in shared)):
+            raise Undecidable("the function may jump where it divides by 0")
+
+
 def _require_continuous(case: Case) -> None:
     """Refuse a branch that may have a pole in z, as 1/z has, or may not be real."""
     for node in sp.preorder_traversal(case.expr):
@@ -139,8 +160,7 @@ def _require_continuous(case: Case) -> None:
             continue
         if node.is_Pow and node.exp.is_Integer and node.exp > 0:
             continue
-        if isinstance(node, sp.log) or (node.is_Pow and not node.exp.is_positive):
-            if not span(node.args[0], case.box).avoids_zero:
-                raise Undecidable("the function may have a pole")
+        if _is_singular(node) and not span(node.args[0], case.box).avoids_zero:
+            raise Undecidable("the function may have a pole")
         if not isinstance(node, sp.sin | sp.cos | sp.exp | sp.tanh | sp.atan | sp.erf):
             span(node, case.box)

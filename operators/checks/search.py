@@ -20,8 +20,11 @@ from hilbert.spaces import Panels, Truncation
 from hilbert.spaces.coordinates import Coordinates
 from hilbert.vectors import Array
 
+# The end of a step, and its products ‖u‖², ⟨u, v⟩ and ‖v‖².
+Step = tuple[Callable[[], Formulas], tuple[float, float, float]]
+
 _STEPS = tuple(map(sp.Rational, ("1", "-1", "1/100", "-1/100", "100", "-100", "1/100000", "-1/100000")))
-_HEIGHTS = (*map(sp.Rational, ("1", "-1", "2", "-2", "1/2", "-1/2", "3", "-3", "10", "-10", "1000", "-1000")),)
+_HEIGHTS = tuple(side * sp.Rational(size) for size in ("1", "2", "1/2", "3", "10", "1000") for side in (1, -1))
 _DEGREES = (4, 8, 14)
 _LENGTHS = (4, 24, 160)
 
@@ -84,13 +87,13 @@ class Search:
         self.operator, self.space, self.on = operator, operator.domain, grid_for(operator)
         self.act = operator.act(self.on)
         self.zero = self.probe(zero(self.space))
+        self._steps: dict[bytes, list[Step]] = {}
 
     def probe(self, x: Formulas) -> Probe:
         return Probe(Point(self.space, to_point(self.space, x)).bind(self.on), lambda: x)
 
     def value(self, x: Probe) -> Array:
-        with np.errstate(all="ignore"):
-            return np.asarray(self.act(x.vector))
+        return np.asarray(self.act(x.vector))
 
     @cached_property
     def directions(self) -> list[Probe]:
@@ -119,13 +122,13 @@ class Search:
 
     def simple(self, measure: Measure, bases: Sequence[Probe]) -> list[tuple[Trial, Probe]]:
         """Try steps of many sizes from each base. For an affine operator one size and one base are enough."""
-        steps = _STEPS[:1] if self.operator.is_affine else _STEPS
         found = []
         for y in bases[:1] if self.operator.is_affine else bases:
-            below = attempt(self.value, y)
-            for step, direction in product(steps, self.directions) if below is not None else ():
-                if trial := attempt(self._trial, measure, y + direction * step, y, below):
-                    found.append((trial, y))
+            if (key := y.vector.tobytes()) not in self._steps:
+                self._steps[key] = attempt(self._steps_from, y) or []
+            for x, products in self._steps[key]:
+                if (value := estimate(measure, *products)) is not None:
+                    found.append((Trial(value, x, y.formulas), y))
         return found
 
     def extremal(self, measure: Measure, y: Probe, level: int) -> Iterator[Trial]:
@@ -143,15 +146,18 @@ class Search:
         for digits in (1, 3, 5, 9):
             weights = np.round(best / best[np.abs(best).argmax()], digits)
             direction = Probe(weights @ u, partial(_combination, self.space, weights, modes))
-            if trial := self._trial(measure, y + direction * step, y, below):
-                yield trial
+            x = y + direction * step
+            if (value := estimate(measure, *self._products(x, y, below))) is not None:
+                yield Trial(value, x.formulas, y.formulas)
 
-    def _trial(self, measure: Measure, x: Probe, y: Probe, below: Array) -> Trial | None:
-        with np.errstate(all="ignore"):
-            u, v = x.vector - y.vector, self.value(x) - below
-            mixed = float(u @ v) if self.operator.range == self.space else 0.0
-            value = estimate(measure, float(u @ u), mixed, float(v @ v))
-        return None if value is None else Trial(value, x.formulas, y.formulas)
+    def _steps_from(self, y: Probe) -> list[Step]:
+        below, sizes = self.value(y), _STEPS[:1] if self.operator.is_affine else _STEPS
+        ends = (y + direction * size for size, direction in product(sizes, self.directions))
+        return [(x.formulas, products) for x in ends if (products := attempt(self._products, x, y, below))]
+
+    def _products(self, x: Probe, y: Probe, below: Array) -> tuple[float, float, float]:
+        u, v = x.vector - y.vector, self.value(x) - below
+        return float(u @ u), float(u @ v) if self.operator.range == self.space else 0.0, float(v @ v)
 
     def _placed(self, place: int, value: Expr) -> Probe:
         x = zero(self.space)
@@ -192,7 +198,9 @@ def _combination(space: Space, weights: Array, modes: list[Probe]) -> Formulas:
     """Add up modes, and write a sum of unit vectors as one list."""
     if len(modes) == width(space):
         return np.array([rational(weight) for weight in weights], dtype=object)
-    total = sum(mode.formulas() * rational(weight) for weight, mode in zip(weights, modes, strict=True) if weight)
+    total: Formulas = sum(
+        mode.formulas() * rational(weight) for weight, mode in zip(weights, modes, strict=True) if weight
+    )
     return np.array([_as_list(value) if value.has(Entries) else sp.expand(value) for value in total], dtype=object)
 
 

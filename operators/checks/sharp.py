@@ -7,10 +7,11 @@ from functools import partial
 from numbers import Real
 from typing import Any, TypeVar
 
+import numpy as np
 import sympy as sp
 
 from hilbert.budget import within
-from hilbert.errors import InputError
+from hilbert.errors import BudgetError, InputError
 from hilbert.formula.nodes import Expr
 from hilbert.formula.printing import as_text
 from hilbert.operator import Operator
@@ -105,17 +106,22 @@ def anchors(operator: Operator, measure: Measure) -> list[Formulas] | None:
     return fixed_points(operator) or (None if is_affine(operator) else [])
 
 
-def last_within(seconds: float, steps: Callable[[], Iterator[T]], first: T) -> tuple[T, bool]:
-    """Return the last of ever better answers that there was time for, and whether all of them were reached."""
-    answers = [first]
+def last_within(seconds: float, steps: Callable[[], Iterator[T]], first: T) -> tuple[T, str | None]:
+    """Return the last of ever better answers that was reached, and what cut them short if anything did."""
+    answers, seconds = [first], checked_seconds(seconds)
 
-    def work() -> bool:
-        for answer in steps():
-            answers.append(answer)
-        return True
+    def work() -> None:
+        with np.errstate(all="ignore"):  # the search strays into overflow, and discards what is not finite
+            for answer in steps():
+                answers.append(answer)
 
-    finished = attempt(within, checked_seconds(seconds), work)
-    return answers[-1], bool(finished)
+    try:
+        within(seconds, work)
+    except BudgetError:
+        return answers[-1], f"The time budget of {seconds:g} s ran out."
+    except Exception as error:  # see `attempt`
+        return answers[-1], f"The work stopped early: {error!r:.200}"
+    return answers[-1], None
 
 
 def checked_seconds(seconds: float) -> float:

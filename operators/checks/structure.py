@@ -9,12 +9,12 @@ import sympy as sp
 
 from hilbert.formula import calculus
 from hilbert.formula.closed_form import closed_form
-from hilbert.formula.nodes import Given
+from hilbert.formula.nodes import Expr, Given
 from hilbert.operator import Adjoint, Combination, Composition, Operator
 from hilbert.operators.checks.attempts import attempt
 from hilbert.operators.checks.formulas import formula_profile
 from hilbert.operators.checks.integrals import inner_product
-from hilbert.operators.checks.intervals import Undecidable, greatest, least, times
+from hilbert.operators.checks.intervals import Undecidable, approximately, compare, greatest, least, times
 from hilbert.operators.checks.matrices import dimension, gram_profile, matrix_profile
 from hilbert.operators.checks.sectors import Profile, Sector, shown, slopes_in
 from hilbert.operators.maps import CallableOperator, Constant, Factor, FormulaOperator, Matrix, Readings, Scalar, Stack
@@ -210,12 +210,21 @@ def _stacked(stack: Stack) -> Profile:
     blocks = [_composed(chain[:-1]) for chain in chains]
     if stack.domain != stack.range:
         blocks = [Profile((block.widest,)) for block in blocks]
-    sectors = []
-    for key in (lambda each: each.size, lambda each: -each.lo, lambda each: each.hi - each.lo):
-        if all(block.sectors for block in blocks):
-            chosen = [min(block.sectors, key=lambda each: float(key(each))) for block in blocks]
-            lo, hi = least(each.lo for each in chosen), greatest(each.hi for each in chosen)
-            lines = dict.fromkeys(line for each in chosen for line in each.why)
-            sectors.append(Sector(lo, hi, (*lines, f"Each factor is acted on by itself, with {slopes_in(lo, hi)}.")))
+    candidates = {(sector.lo, sector.hi) for block in blocks for sector in block.sectors}
+    sectors = [_around(blocks, *ends) for ends in sorted(candidates, key=str) if all(each.sectors for each in blocks)]
     reached = tuple(reach for block in blocks for reach in block.reached)
     return Profile(tuple(sectors), reached, all(block.gradient for block in blocks)) | found
+
+
+def _around(blocks: list[Profile], lo: Expr, hi: Expr) -> Sector:
+    """Widen [lo, hi] until it holds a sector of every block, each time by the sector that sticks out least."""
+
+    def excess(sector: Sector) -> float:
+        outside = (one - other for one, other in ((lo, sector.lo), (sector.hi, hi)) if compare(one, other) > 0)
+        return sum(map(approximately, outside))
+
+    lines: list[str] = []
+    for block in blocks:
+        chosen = min(block.sectors, key=excess)
+        lo, hi, lines = least([lo, chosen.lo]), greatest([hi, chosen.hi]), [*lines, *chosen.why]
+    return Sector(lo, hi, (*dict.fromkeys(lines), f"Each factor is acted on by itself, with {slopes_in(lo, hi)}."))

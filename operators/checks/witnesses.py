@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations, permutations
 from typing import Any
 
@@ -14,11 +15,11 @@ from hilbert.operators.checks import elements
 from hilbert.operators.checks.answer import Confirmation, Witness
 from hilbert.operators.checks.attempts import attempt
 from hilbert.operators.checks.bumps import bump_trials
-from hilbert.operators.checks.claims import ANCHORED, Measure
+from hilbert.operators.checks.claims import Measure
 from hilbert.operators.checks.elements import Formulas
-from hilbert.operators.checks.intervals import approximately, enclose, rounded, sign
+from hilbert.operators.checks.intervals import Undecidable, approximately, enclose, rounded, sign
 from hilbert.operators.checks.matrices import dimension
-from hilbert.operators.checks.search import Probe, Search, Trial, grid_for, search_of
+from hilbert.operators.checks.search import Probe, Trial, grid_for, search_of
 from hilbert.operators.checks.sectors import Reach
 from hilbert.operators.checks.structure import is_opaque
 from hilbert.space import Point, Space
@@ -44,13 +45,15 @@ class Evidence:
         signs = {attempt(sign, quantity(*self.values))}
         for index, noise in enumerate(self.noise):
             for shift in (noise, -noise):
-                moved = [value + shift * (place == index) for place, value in enumerate(self.values)]
+                moved = [value + shift if place == index else value for place, value in enumerate(self.values)]
                 signs.add(attempt(sign, quantity(*moved)))
         return signs.pop() if len(signs) == 1 else None
 
     def witness(self, inequality: str, left: Expr, right: Expr) -> Witness:
         how: Confirmation = "exactly" if not (left - right).has(Binder) else "by interval arithmetic"
         sides = approximately(sp.S(left)), approximately(sp.S(right))
+        if not np.isfinite(sides).all():
+            raise Undecidable("the operator may take these functions out of the space")
         return Witness(self.functions, inequality, *sides, "only numerically" if self.noise else how)
 
     def limit(self, measure: Measure) -> Expr:
@@ -71,9 +74,8 @@ def evidence(operator: Operator, products: Products, **functions: Formulas) -> E
         on = grid_for(operator, refinement)
         vectors = {name: Point(space, elements.to_point(space, x)).bind(on) for name, x in functions.items()}
         act = operator.act(on)
-        with np.errstate(all="ignore"):
-            found.append(np.array(products(act, lambda _, u, v: float(u @ v), **vectors)))
-            sizes += [np.linalg.norm(part) for vector in vectors.values() for part in (vector, act(vector))]
+        found.append(np.array(products(act, lambda _, u, v: float(u @ v), **vectors)))
+        sizes += [np.linalg.norm(part) for vector in vectors.values() for part in (vector, act(vector))]
     length = np.sqrt(np.abs(found[1]).max())
     noise = 30 * np.abs(found[1] - found[0]) + 1e-7 * length**2 + 1e-11 * max(sizes) * (length + 1e-7 * max(sizes))
     return Evidence(names, [rational(value) for value in found[1]], [rational(value) for value in noise])
@@ -99,12 +101,12 @@ def trials(operator: Operator, measure: Measure, anchors: Sequence[Formulas] | N
         found = attempt(search.simple, measure, bases) or []
         yield [trial for trial, _ in found]
         bases = [max(found, key=lambda each: measure.side * each[0].estimate)[1]] if found else bases[:1]
-    from_zero = anchors is not None and measure in ANCHORED
-    if operator.domain == operator.range and not (from_zero and all(any(each != 0) for each in anchors or ())):
-        yield attempt(lambda: list(bump_trials(operator, measure, from_zero))) or []
+    from_zero = anchors is not None
+    if operator.domain == operator.range and (anchors is None or any(all(each == 0) for each in anchors)):
+        yield attempt(list, bump_trials(operator, measure, from_zero)) or []
     for level in range(1 if dimension(operator.domain) else 3):
-        for y in bases if search is not None else ():
-            yield attempt(lambda: list(Search.extremal(search_of(operator), measure, y, level))) or []  # noqa: B023
+        for y in bases:
+            yield attempt(list, search_of(operator).extremal(measure, y, level)) or []
 
 
 def promising(round_: list[Trial], measure: Measure, target: float, ties: bool) -> list[Trial]:
@@ -119,6 +121,7 @@ def promising(round_: list[Trial], measure: Measure, target: float, ties: bool) 
     return list(dict.fromkeys([*clear[:1], *near[:1], *worst[:2], *near[1:2], *clear[1:]]))[:_MOST_CONFIRMATIONS]
 
 
+@lru_cache(maxsize=128)
 def not_linear(operator: Operator) -> Witness | None:
     """Find x and y with T(x + y) ≠ Tx + Ty."""
     search, range_ = search_of(operator), operator.range
@@ -183,7 +186,5 @@ def _examined(
 ) -> Iterator[Evidence]:
     """Yield the evidence of each pair that looks, on the search grid, as if it were a witness."""
     for x, y in pairs:
-        with np.errstate(all="ignore"):
-            chosen = attempt(suspect, x, y)
-        if chosen and (found := attempt(evidence, operator, products, x=x.formulas(), y=y.formulas())):
+        if attempt(suspect, x, y) and (found := attempt(evidence, operator, products, x=x.formulas(), y=y.formulas())):
             yield found
