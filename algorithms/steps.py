@@ -89,11 +89,12 @@ def quotient(gap: Vector, back: Vector) -> float:
 
 
 def adaptive_shift(A: Any, V: VectorMap, x: Vector) -> Vector:
-    """Return A*(I − V)Ax times its `quotient`. That has no bound, so a gap made of rounding counts as 0."""
+    """Return A*(I − V)Ax times its `quotient`, or 0 where it is lost in rounding, which the quotient would magnify."""
     image = A(x)
     gap = image - V(image)
     back = A.adjoint(gap)
-    return (quotient(gap, back) if norm(gap) > 1e-14 * norm(image) else 0) * back
+    lost = norm(back) * norm(x) < 1e-15 * norm(image) * norm(image)  # ‖Ax‖/‖x‖ stands in for ‖A‖
+    return (0 if lost else quotient(gap, back)) * back
 
 
 def forward_backward(B: Any, step: float, forward: VectorMap) -> VectorMap:
