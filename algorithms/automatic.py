@@ -12,7 +12,7 @@ from hilbert.algorithms.loop import Task
 from hilbert.algorithms.result import Result, Status
 from hilbert.errors import HilbertError, InputError
 from hilbert.resolution import ROUNDING, SECONDS, Accuracy, remaining
-from hilbert.space import Discretization
+from hilbert.spaces import Truncation
 
 # An iterate on the way has kinks of its own, where the grid has none. It is held to this relative error.
 _KINKED_PATH = 1e-3
@@ -94,7 +94,7 @@ class Climb:
         rough = any(defects[n] > self.targets[n] for n in defects) or result.x.space.axes[0].discrete
         self.smooth_levels = 0 if rough else self.smooth_levels + 1
         if alike and all(errors[n] <= self.targets[n] for n in errors):
-            errors[0] = max(errors.get(0, 0), leak(self.task, result, self.ladder.probe()))
+            errors[0] = max(errors.get(0, 0), leak(self.task, result))
         met = alike and all(errors[n] <= self.targets[n] for n in errors)
         if result.status in (Status.DIVERGED, Status.NOT_FINITE) and alike and len(self.gaps) > 1:
             met = True
@@ -108,10 +108,14 @@ def gap(one: Result, other: Result) -> float:
     return max(0.0, one.x.distance(other.x) - float(longer.history.change[shorter.iterations :].sum()))
 
 
-def leak(task: Task, result: Result, probe: Discretization | None) -> float:
-    """Return by how much the residuals of a run's iterates differ on a far finer discretization."""
-    if probe is None:
+def leak(task: Task, result: Result) -> float:
+    """Return by how much the residuals of a truncated run's iterates differ on a far longer truncation.
+
+    An operator such as x(k/100) can move mass past two truncations at once, and they would then agree.
+    """
+    if not isinstance(result.x.on, Truncation):
         return 0.0
+    probe = Truncation(min(256 * result.x.on.nodes, max(2**20, result.x.on.nodes)))
     try:
         with np.errstate(all="ignore"):
             start = task.x0.bind(result.x.on)

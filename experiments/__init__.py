@@ -1,0 +1,1 @@
+from hilbert.experiments.refining import refine

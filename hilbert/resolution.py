@@ -68,10 +68,6 @@ class Ladder(ABC):
         """Tell whether the work on the present level made kinks that no formula shows."""
         return False
 
-    def probe(self) -> Discretization | None:
-        """Return a far finer level, on which to look for what the present one drops unseen."""
-        return None
-
     def cuts(self) -> list[Discretization]:
         """Return levels whose errors fall geometrically, if a singularity or a slow tail cannot be resolved."""
         return []
@@ -112,12 +108,12 @@ def extrapolate(values: Sequence[float]) -> tuple[float, float]:
     """
     best = values[-1], abs(values[-1] - values[-2])
     before, column = [0.0] * len(values), list(values)
-    for order in range(1, len(values) - 1):
+    for order in range(1, len(values)):
         steps = [later - earlier for earlier, later in pairwise(column)]
         if not all(steps):
             break
         before, column = column, [old + 1 / step for old, step in zip(before[1:], steps, strict=False)]
         if order % 2 == 0:
-            spread = max(abs(column[-1] - other) for other in column[-3:])
+            spread = max(abs(column[-1] - other) for other in (column[-3:] if column[1:] else [best[0]]))
             best = min(best, (column[-1], spread), key=lambda pair: pair[1])
     return best

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -141,7 +142,7 @@ class _Application:
             here = {outer.variable: points[..., None]}
             lower, upper = (evaluate(limit, here) for limit in (term.lower, term.upper))
             total = 0 * points
-            for a, b in zip(edges[:-1], edges[1:], strict=True):
+            for a, b in pairwise(edges):
                 first, last = np.clip(lower, a, b), np.clip(upper, a, b)
                 known = here | {term.variable: (s := first + (last - first) * unit)}
                 known |= {value: self._inside(x, evaluate(value.args[0], known)) for value, x in unknowns.items()}

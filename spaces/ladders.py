@@ -61,9 +61,6 @@ class TruncationLadder(Ladder):
     def defect(self, element: Element) -> float:
         return element.grid.roughness(element.vector) * element.norm()
 
-    def probe(self) -> Discretization | None:
-        return Truncation(min(256 * self.size, 2**20))
-
     def cuts(self) -> list[Discretization]:
         return [Truncation(max(self.first, 128) * 2**level) for level in range(10) if self.first << level <= 2**20]
 

@@ -12,7 +12,7 @@ from hilbert.errors import FormulaError, InputError, suggest
 from hilbert.formula import ambiguity, functions
 from hilbert.formula.ambiguity import extent, items
 from hilbert.formula.grammar import DECIMAL_COMMA
-from hilbert.formula.nodes import Entries, Expr, Integral, K, Norm, T, depth, fresh, substitute, unknown
+from hilbert.formula.nodes import Entries, Expr, Integral, K, Norm, depth, fresh, substitute, unknown
 from hilbert.formula.scope import Axis, Scope
 
 Node = Tree[Token]
@@ -212,7 +212,8 @@ class Reader:
         return unknown(name)(point)
 
     def _defined(self, name: str, point: Expr) -> Expr:
-        return substitute(substitute(self.definitions[name], T, point), K, point)
+        (variable,) = self.definitions[name].free_symbols
+        return substitute(self.definitions[name], variable, point)
 
     def _inside(self, variables: dict[str, Expr], nodes: list[Any]) -> list[Expr]:
         outer, self.variables = self.variables, variables

@@ -1,0 +1,99 @@
+"""What a refinement study finds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from hilbert.algorithms.result import Result
+from hilbert.element import axes
+from hilbert.experiments.tables import Table, number
+from hilbert.experiments.trends import Rate
+from hilbert.experiments.verdicts import Verdict
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Level:
+    """One rung of the ladder. If the run could not be made, `result` is None and `failure` says why.
+
+    `distance` is the largest distance in the space from the next level's iterates, `weak_error` the error along four
+    fixed test functions, and `roughness` the share of the last iterate's norm in the grid's highest quarter of modes.
+    """
+
+    discretization: str
+    nodes: int
+    result: Result | None
+    failure: str | None = None
+    distance: float | None = None
+    weak_error: float | None = None
+    roughness: float | None = None
+
+    @property
+    def status(self) -> str:
+        return "failed" if self.result is None else str(self.result.status)
+
+
+@dataclass(frozen=True, repr=False)
+class Refinement:
+    """The levels of one method from one start, coarsest first, and the verdict.
+
+    `order` is the observed order in the number of nodes, and `extrapolated` the norm of the last iterate on an
+    infinitely fine grid. `rate` is fitted up to iteration `trusted`, as far as the finest levels agree. `errors` holds
+    (n, weak error, norm error) on the finest level; with no known solution they are distances from its last iterate.
+    """
+
+    levels: tuple[Level, ...]
+    verdict: Verdict
+    reason: str
+    rate: Rate | None = None
+    trusted: int = 0
+    order: float | None = None
+    extrapolated: float | None = None
+    errors: tuple[tuple[int, float, float], ...] = ()
+
+    @property
+    def result(self) -> Result | None:
+        """The result on the finest level that has one."""
+        return next((level.result for level in reversed(self.levels) if level.result), None)
+
+    def table(self, paper: int | None = None) -> Table:
+        """Return the table of levels, with a paper's count beside ours if one is given."""
+        columns = ["nodes", "status", "iter.", "paper", "norm", "residual", "error", "weak", "to next", "high"]
+        rows = []
+        for level in self.levels:
+            run = level.result
+            counts = [str(run.iterations) if run else "", "" if paper is None else str(paper)]
+            measures = [run and run.residual, run and run.error, level.weak_error, level.distance, level.roughness]
+            norm = number(float(run.x.norm()), 6) if run else ""
+            rows.append([str(level.nodes), level.status, *counts, norm, *(number(value, 2) for value in measures)])
+        return Table(columns, rows, left=("status",)).without_empty_columns()
+
+    def findings(self) -> list[str]:
+        """Return the verdict and what else was observed, a sentence each."""
+        run = self.result
+        facts = [f"Verdict: {self.verdict} (numerical evidence). {self.reason}"]
+        facts += [f"The run on {level.nodes} nodes failed: {level.failure}" for level in self.levels if level.failure]
+        if self.rate and str(self.rate) not in self.reason:
+            facts.append(f"Up to n = {self.rate.until} the {self.rate.quantity} falls like {self.rate}.")
+        if self.order is not None:
+            limit = "" if self.extrapolated is None else f", and the norm extrapolates to {self.extrapolated:.10g}"
+            facts.append(f"The observed order in the nodes is {self.order:.2g}{limit}.")
+        if run and run.accuracy and len(self.levels) > 1:
+            facts.append(f"On the finest grid: {run.accuracy}.")
+        return facts
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the error, or else the residual, of every level against n, and return the axes."""
+        from hilbert.experiments.figures import draw_levels
+
+        draw_levels(ax := axes(ax), self)
+        return ax
+
+    def __repr__(self) -> str:
+        return self.table().as_text(self.findings())
+
+    def _repr_html_(self) -> str:
+        return self.table().as_html(self.findings())

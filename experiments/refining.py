@@ -1,0 +1,155 @@
+"""`refine`: one run on a ladder of discretizations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from hilbert.algorithms import Method, Problem
+from hilbert.algorithms.automatic import Climb, gap
+from hilbert.algorithms.loop import Task
+from hilbert.algorithms.result import Result, Stop
+from hilbert.errors import ComputationError, InputError, LimitError
+from hilbert.experiments.diagnostics import weak_size
+from hilbert.experiments.refinement import Level, Refinement
+from hilbert.experiments.trial import Trial
+from hilbert.experiments.verdicts import Judgement, Verdict, judge
+from hilbert.resolution import SECONDS, TOLERANCE, extrapolate
+from hilbert.space import Discretization
+
+# Once the run itself is resolved, so many more levels are spent on resolving the look beyond its stop.
+_EXTRA_LEVELS = 4
+_SHOWN_ITERATES = 5
+
+
+def refine(
+    problem: Problem,
+    method: Method,
+    x0: Any,
+    x1: Any = None,
+    *,
+    ladder: Sequence[Discretization] | None = None,
+    change: float | None = None,
+    residual: float | None = None,
+    error: float | None = None,
+    max_iterations: int | None = None,
+    tolerance: float = TOLERANCE,
+    seconds: float = SECONDS,
+) -> Refinement:
+    """Run on each discretization of `ladder`, coarsest first, and judge whether the convergence is strong.
+
+    The other arguments are those of `solve`. Without a ladder, one is climbed until the verdict is clear.
+    """
+    task = Task.of(problem, method, x0, x1, Stop.of(max_iterations, change=change, residual=residual, error=error))
+    if ladder is not None:
+        if not isinstance(ladder, Sequence) or not ladder:
+            raise InputError("a ladder is a list of discretizations, such as [Gauss(8), Gauss(16), Gauss(32)]")
+        for on in ladder:
+            problem.space.accept(on)
+        if len(set(ladder)) < len(ladder):
+            raise InputError("the ladder has the same level twice")
+    return refine_task(task, ladder, tolerance, seconds)
+
+
+def refine_task(
+    task: Task, ladder: Sequence[Discretization] | None, tolerance: float, seconds: float = SECONDS
+) -> Refinement:
+    with np.errstate(all="ignore"):
+        rungs, judgement = _climbed(task, tolerance, seconds) if ladder is None else _given(task, ladder)
+        return _summary(task, rungs, judgement)
+
+
+def _given(task: Task, ladder: Sequence[Discretization]) -> tuple[list[Trial | Level], Judgement]:
+    rungs: list[Trial | Level] = []
+    for on in ladder:
+        try:
+            rungs.append(Trial(task, on))
+        except (LimitError, ComputationError, MemoryError) as error:
+            rungs.append(Level(on.name, getattr(on, "nodes", 0), None, str(error) or "out of memory"))
+    trials = [rung for rung in rungs if isinstance(rung, Trial)]
+    if not trials:
+        return rungs, Judgement(Verdict.INCONCLUSIVE, "No level could be run.")
+    finite = all(axis.discrete and axis.upper.is_finite for axis, _ in task.features)
+    return rungs, judge(task, trials, finite or trials[-1].result.x.on.name in ("adaptive", "exact"))
+
+
+def _climbed(task: Task, tolerance: float, seconds: float) -> tuple[list[Trial | Level], Judgement]:
+    climb, trials, spare = Climb(task, tolerance, seconds), [], _EXTRA_LEVELS
+    while True:
+        try:
+            trials.append(Trial(task, climb.ladder.on))
+        except LimitError as cap:
+            if not trials:
+                raise
+            climb.give_up(cap.message)
+            break
+        accuracy = climb.assess(trials[-1].result).accuracy
+        if accuracy and accuracy.met and (len(trials) > 2 or climb.ladder.complete):
+            found = judge(task, trials, climb.ladder.complete)
+            if climb.ladder.complete or found.trusted >= found.horizon or not spare:
+                break
+            spare -= 1
+        if not climb.step():
+            break
+    for trial, result in zip(trials, climb.results, strict=True):
+        trial.result = result
+    return list(trials), judge(task, trials, climb.ladder.complete)
+
+
+def _summary(task: Task, rungs: list[Trial | Level], judgement: Judgement) -> Refinement:
+    results = [rung.result for rung in rungs if isinstance(rung, Trial)]
+    if not results:
+        return Refinement(tuple(rung for rung in rungs if isinstance(rung, Level)), judgement.verdict, judgement.reason)
+    finest, levels = results[-1], []
+    following = iter([*results[1:], None])
+    for rung in rungs:
+        levels.append(rung if isinstance(rung, Level) else _level(task, rung.result, next(following)))
+    reference = finest.x.vector if task.solution is None else task.solution.bind(finest.x.on)
+    offsets = {n: type(x)(x.grid, x.vector - reference) for n, x in finest.iterates.items() if n}
+    errors = tuple((n, weak_size(offset), float(offset.norm())) for n, offset in offsets.items())
+    order, extrapolated = _order(results)
+    return Refinement(
+        tuple(levels),
+        judgement.verdict,
+        judgement.reason,
+        judgement.rate,
+        judgement.trusted,
+        order,
+        extrapolated,
+        errors,
+    )
+
+
+def _level(task: Task, result: Result, finer: Result | None) -> Level:
+    x, distance, weak = result.x, None, None
+    if finer is not None:
+        shared = [each.distance(finer.iterates[n]) for n, each in result.iterates.items() if n in finer.iterates]
+        distance = float(max(gap(result, finer), *shared))
+    if task.solution is not None:
+        weak = weak_size(type(x)(x.grid, x.vector - task.solution.bind(x.on)))
+    # A few iterates of the finest level are kept, for a picture.
+    numbers = [] if finer else [n for n in result.iterates if n < result.iterations]
+    picked = (
+        {numbers[round(place)] for place in np.linspace(0, len(numbers) - 1, _SHOWN_ITERATES)} if numbers else set()
+    )
+    slim = replace(result, iterates={n: result.iterates[n] for n in sorted(picked)})
+    rough = x.grid.roughness(x.vector) if x.on.name not in ("adaptive", "exact", "none") else None
+    return Level(x.on.name, x.nodes, slim, None, distance, weak, rough)
+
+
+def _order(results: list[Result]) -> tuple[float | None, float | None]:
+    """Return the order at which the last iterates of the finest three levels close in, and the limit of their norms."""
+    if len(results) < 3 or len({result.iterations for result in results[-3:]}) > 1:
+        return None, None
+    before, last = (coarse.x.distance(fine.x) for coarse, fine in pairwise(results[-3:]))
+    growth = math.sqrt(results[-1].x.nodes / results[-3].x.nodes)
+    if not before > last > 1e-11 * results[-1].x.norm() or growth < 1.2:
+        return None, None
+    norms = [float(result.x.norm()) for result in results[-3:]]
+    steady = norms[1] != norms[0] and 0 < (norms[2] - norms[1]) / (norms[1] - norms[0]) < 0.9
+    return math.log(before / last) / math.log(growth), extrapolate(norms)[0] if steady else norms[-1]

@@ -1,0 +1,80 @@
+"""One level of a refinement study: the run, and a look beyond its stop."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from hilbert.algorithms.loop import Recording, Run, Task, following
+from hilbert.algorithms.result import Result, Status, Stop
+from hilbert.experiments.trends import Signal
+from hilbert.space import Discretization
+
+_RECORDING = Recording(residuals=5, iterates=2)
+ALIVE = (Status.CONVERGED, Status.ITERATION_LIMIT, Status.STALLED)
+
+
+class Trial:
+    """`result` is the run as the user asked for it. `outlook` is the same run, carried on for the verdict."""
+
+    def __init__(self, task: Task, on: Discretization) -> None:
+        self.run = Run(task, on, _RECORDING)
+        self.result = self.outlook = self.run.advance(task.stop)
+        self._travels: dict[int, float] = {}
+
+    def look(self, horizon: int) -> None:
+        """Carry the run on to `horizon` iterations."""
+        if self.outlook.status in ALIVE and self.outlook.iterations < horizon and self.result.x.on.name != "exact":
+            self.outlook = self.run.advance(Stop(max_iterations=horizon))
+
+    @property
+    def scale(self) -> float:
+        """The largest norm among the iterates up to the stop."""
+        return max(float(x.norm()) for x in (self.result.x, *self.result.iterates.values()))
+
+    def signals(self) -> dict[str, Signal]:
+        """Return the error if it is known, the residual, and the travel.
+
+        The travel at n is ‖xₙ − x_{n/2}‖, or the largest step between if that is larger. Unless it tends to 0 the
+        iterates are no Cauchy sequence, however small the residual.
+        """
+        history, iterates = self.outlook.history, self.outlook.iterates
+        for n in (n for n in iterates if n and n not in self._travels):
+            start = max(m for m in iterates if m <= n // 2)
+            self._travels[n] = max(float(iterates[n].distance(iterates[start])), float(history.change[start:n].max()))
+        found = [Signal.of("residual", history.residual)]
+        found.append(Signal("travel", np.array(list(self._travels)), np.array(list(self._travels.values()))))
+        if history.error is not None:
+            found.insert(0, Signal.of("error", history.error))
+        return {signal.name: signal for signal in found}
+
+
+def marks(end: int) -> list[int]:
+    """Return the n up to `end` at which iterates are kept: 1, 2, 3, 4, 6, 8, 12, …."""
+    found = [0]
+    while (n := following(found[-1], 2)) <= end:
+        found.append(n)
+    return found[1:]
+
+
+def horizon_for(result: Result, stop: Stop) -> int:
+    """Return how far to look: well beyond a stop, and just past a count that the user set."""
+    if result.status is Status.ITERATION_LIMIT:
+        return (
+            following(max(result.iterations, 1) - 1, 2) if not stop.tests else max(marks(result.iterations), default=0)
+        )
+    return following(max(32, result.iterations * (4 if result.iterations < 2000 else 2)) - 1, 2)
+
+
+def agreement(fine: Signal, coarse: Signal, end: int, floor: float) -> int:
+    """Return the last mark up to which two levels tell the same story of a signal."""
+    agreed = 0
+    for n in marks(end):
+        mine, theirs = max(fine.near(n), floor), max(coarse.near(n), floor)
+        # A few per cent, and more where the signal falls so fast that a slight change of rate makes that much.
+        allowed = 0.03 + 0.05 * max(0.0, math.log2(max(fine.near(n / 2), floor) / mine))
+        if not abs(math.log2(mine / theirs)) <= allowed and max(mine, theirs) > 30 * floor:
+            break
+        agreed = n
+    return agreed
