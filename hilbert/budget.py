@@ -2,6 +2,7 @@
 
 import ctypes
 import threading
+import time
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -36,10 +37,9 @@ def within(seconds: float, work: Callable[[], T]) -> T:
     worker.start()
     try:
         # Short waits, so that this thread can itself be abandoned by an enclosing budget.
-        for _ in range(max(1, round(seconds / 0.05))):
-            worker.join(min(seconds, 0.05))
-            if not worker.is_alive():
-                break
+        deadline = time.monotonic() + seconds
+        while worker.is_alive() and (left := deadline - time.monotonic()) > 0:
+            worker.join(min(left, 0.05))
     finally:
         for _ in range(20):
             if results or errors or not worker.is_alive():
