@@ -41,7 +41,8 @@ def keeps_zero_inside(operator: Operator) -> bool:
         return all(map(keeps_zero_inside, parts))
     if operator.is_affine or isinstance(operator, Projection | Resolvent) or operator.expr is None:
         return True
-    return attempt(_member, calculus.at_zero(operator.expr), operator.range) is not None
+    at_zero = attempt(calculus.at_zero, operator.expr)
+    return at_zero is not None and attempt(_member, at_zero, operator.range) is not None
 
 
 @lru_cache(maxsize=512)

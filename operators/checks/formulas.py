@@ -46,8 +46,9 @@ def radial_form(expr: Expr, axis: Axis) -> tuple[Expr, Expr]:
     whole = (lower, upper) == (axis.lower, axis.upper) and not length.free_symbols
     if not (whole and form and form[0].is_number and (isinstance(length, Norm) or power == 2)):
         raise Undecidable("the operator is not radial")
-    flat = in_z(in_z(expr, length, (abs(form[0]) * _RADIUS) ** power), X(axis.variable), Z + form[1])
-    if flat.has(Unknown) or not flat.is_polynomial(Z):
+    frozen = in_z(expr, length, (abs(form[0]) * _RADIUS) ** power)
+    flat = in_z(frozen, X(axis.variable), Z + form[1])
+    if flat.has(Unknown) or not calculus.is_affine(frozen):
         raise Undecidable("the operator is not radial")
     factor, rest = flat.diff(Z), flat.xreplace({Z: sp.S.Zero})
     if factor.free_symbols - {_RADIUS} or (rest.has(_RADIUS) and sp.expand(rest).has(_RADIUS)):

@@ -4,24 +4,26 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
 import sympy as sp
 
 from hilbert.budget import within
 from hilbert.formula.closed_form import closed_form
 from hilbert.formula.kernels import terms
-from hilbert.formula.nodes import Binder, Expr, Integral, Unknown, fresh, substitute
+from hilbert.formula.nodes import Binder, Expr, Integral, Unknown, fresh, rational, substitute
+from hilbert.formula.numeric import values_at
 from hilbert.formula.scope import Axis
 from hilbert.formula.survey import switches
 from hilbert.operators.checks.attempts import attempt
-from hilbert.operators.checks.intervals import Undecidable, compare, enclose, rounded, sign, vanishes
+from hilbert.operators.checks.intervals import Undecidable, compare, enclose, hull, rounded, sign, vanishes
 from hilbert.operators.checks.pencils import Forms, exact_profile, pivots
-from hilbert.operators.checks.ranges import Span, bounds
+from hilbert.operators.checks.ranges import Span, bounds, roots
 from hilbert.operators.checks.sectors import Profile, Reach, Sector, shown
 
 _S = {False: sp.Dummy("s", real=True), True: sp.Dummy("j", integer=True, nonnegative=True)}
 _HIGHEST_RANK = 12
-_POWER_STEPS = 4
-_SECONDS_FOR_A_BOUND = 1.5
+_POWER_STEPS, _WEIGHT_DEGREE = 8, 16
+_SECONDS_FOR_A_BOUND = 3.0
 
 COMPACT = Reach.slope(sp.S.Zero, "The integral is compact, so on some unit vectors it is as small as one likes.")
 
@@ -54,6 +56,9 @@ class Kernel:
         t, s = self.axis.variable, self.s
         there = substitute(function, t, s)
         parts = (self.below, self.axis.lower, t), (self.above, t, self.axis.upper)
+        if all(each.is_polynomial() for each in (self.below, self.above, there)):
+            primitives = ((sp.Poly(part * there, s).integrate().as_expr(), *ends) for part, *ends in parts)
+            return sp.expand(sum(each.subs(s, upper) - each.subs(s, lower) for each, lower, upper in primitives))
         return closed_form(sp.Add(*(Integral.over(part * there, s, *ends) for part, *ends in parts)), self.axis)
 
 
@@ -96,7 +101,7 @@ def kernel_profile(kernel: Kernel, shift: Expr = sp.S.Zero) -> Profile:
         if any(reach.q != 0 for reach in profile.reached):
             break
     if not profile.is_bounded:
-        return Profile()
+        return Profile(gradient=profile.gradient)
     symmetric = (kernel + transposed).each(lambda part: part / 2)
     for sign_rule in (_symmetric_part, _covariance):
         profile |= attempt(sign_rule, symmetric) or Profile()
@@ -187,11 +192,14 @@ def _hilbert_schmidt(kernel: Kernel) -> Profile:
 
     size = attempt(within, _SECONDS_FOR_A_BOUND / 2, exactly)
     if size is None:
+        square = dict.fromkeys((axis.variable, kernel.s), hull(enclose(axis.lower, {}), enclose(axis.upper, {})))
+        if not all(rounded(abs(enclose(part, square)))[1].is_finite for part in (kernel.below, kernel.above)):
+            raise Undecidable("the kernel may not be bounded")
         variable = fresh(axis.variable)
         sides = (kernel.below, axis.lower, variable), (kernel.above, variable, axis.upper)
         rows = (Integral.over(substitute(part, axis.variable, variable) ** 2, kernel.s, *ends) for part, *ends in sides)
         size = sp.sqrt(rounded(enclose(Integral.over(sp.Add(*rows), variable, axis.lower, axis.upper), {}), 4)[1])
-    if not size.is_finite:
+    if size is sp.oo:
         raise Undecidable("the kernel may not be square-integrable")
     why = f"The kernel is square-integrable, so the norm is at most {shown(size)} (Hilbert–Schmidt)."
     return replace(Profile.lipschitz(size, why), reached=(COMPACT,))
@@ -229,24 +237,30 @@ def _schur_weights(kernel: Kernel) -> Profile:
         raise Undecidable("the kernel is no polynomial")
     forward = _absolute(kernel)
     backward, weights = forward.transposed, [sp.S.One]
-    for _ in range(_POWER_STEPS):
-        weights.append(sp.expand(backward(forward(weights[-1]))))
-    # Where the iterates vanish tells which quarter or half wave they may be tending to.
-    angle = sp.pi * (t - axis.lower) / (axis.upper - axis.lower)
-    waves = {(False, True): sp.cos(angle / 2), (True, False): sp.sin(angle / 2), (True, True): sp.sin(angle)}
-    wave = waves.get((weights[-1].subs(t, axis.lower) == 0, weights[-1].subs(t, axis.upper) == 0))
-    if wave is not None:
-        image, middle = backward(forward(wave)), (axis.lower + axis.upper) / 2
-        square = sp.simplify(image.subs(t, middle) / wave.subs(t, middle))
-        if vanishes(image - square * wave):
-            pairs = (kernel(wave), wave), (wave, wave)
-            mixed, length = (closed_form(inner_product(*pair, axis), axis) for pair in pairs)
-            size = sp.sqrt(square)
-            why = (
-                f"The kernel has one sign, and K*K has a positive eigenfunction, so the norm is {shown(size)} (Schur)."
-            )
-            return replace(Profile.lipschitz(size, why), reached=(Reach(mixed / length, square, why), COMPACT))
-    square = bounds(weights[-1] / weights[-2], {t: (axis.lower, axis.upper)}).hi
-    size = rounded(enclose(sp.sqrt(square), {}), 10)[1]
+    while len(weights) <= _POWER_STEPS and sp.degree(weights[-1], t) <= _WEIGHT_DEGREE:
+        weights.append(backward(forward(weights[-1])))
+    # The iterates may be tending to a quarter or a half wave. Then the norm is known exactly.
+    angle, points = sp.pi * (t - axis.lower) / (axis.upper - axis.lower), np.linspace(*axis.ends, 6)[1:-1]
+    for wave in (sp.cos(angle / 2), sp.sin(angle / 2), sp.sin(angle)):
+        ratios = values_at(weights[-1] / wave, t, points)
+        if np.ptp(ratios) < 1e-3 * ratios.max() and (sharp := attempt(_by_eigenfunction, kernel, wave)):
+            return sharp
+    inside = axis.ends[0] + np.ptp(axis.ends) * np.linspace(1e-3, 1 - 1e-3, 400)
+    ratios = values_at(sp.cancel(weights[-1] / weights[-2]), t, inside)
+    size = rational(float(f"{np.sqrt(ratios.max() + np.ptp(ratios) / 10) * (1 + 1e-9):.10g}"))
+    slack = sp.expand(size**2 * weights[-2] - weights[-1])
+    if roots(slack, t, axis.lower, axis.upper) != [] or sign(slack.subs(t, (axis.lower + axis.upper) / 2)) <= 0:
+        raise Undecidable("the weight does not pass Schur's test")
     why = f"The kernel has one sign, and Schur's test with a polynomial weight bounds the norm by {shown(size)}."
     return replace(Profile.lipschitz(size, why), reached=(COMPACT,))
+
+
+def _by_eigenfunction(kernel: Kernel, wave: Expr) -> Profile:
+    axis, image = kernel.axis, kernel(wave)
+    pairs = (wave, wave), (wave, image), (image, image)
+    length, mixed, square = (closed_form(inner_product(*pair, axis), axis) for pair in pairs)
+    if not vanishes(kernel.transposed(image) - square / length * wave):
+        raise Undecidable("the wave is no singular function")
+    size = sp.sqrt(square / length)
+    why = f"The kernel has one sign, and K*K has a positive eigenfunction, so the norm is {shown(size)} (Schur)."
+    return replace(Profile.lipschitz(size, why), reached=(Reach(mixed / length, square / length, why), COMPACT))

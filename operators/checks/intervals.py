@@ -21,7 +21,7 @@ Interval: TypeAlias = Any
 iv, _fine = mpmath.ctx_iv.MPIntervalContext(), mpmath.MPContext()
 iv.prec, _fine.prec = 128, 192
 _PADDING = 1 + iv.mpf([-1, 1]) / 2**120
-_CELLS, _NESTED_CELLS = 256, 32
+_CELLS, _NESTED_CELLS = 256, 40
 
 
 class Undecidable(Exception):
@@ -114,7 +114,9 @@ def _enclosed_number(number: Expr) -> Interval:
         return iv.mpf(number.p) / number.q
     if number in _NAMED:
         return +_NAMED[number]
-    if isinstance(number, sp.CRootOf | reals.Enclosed):
+    if number.is_number and not (number.func in _FUNCTIONS or number.has(Binder) or isinstance(number, sp.Piecewise)):
+        if number.is_real is False or number is sp.nan:
+            raise Undecidable("a value is not real")
         return +iv.make_mpf(reals.enclose(number)._mpi_)
     return _enclosed(number, {})
 
@@ -158,7 +160,8 @@ def _integral(binder: Expr, power: int, box: Mapping[Expr, Interval]) -> Interva
     tests = (test for test in body.atoms(sp.Rel) if test.lhs == variable and test.rhs.is_number)
     slivers = (enclose(test.rhs, {}) + side * iv.mpf(2) ** -100 for test in tests for side in (-1, 1))
     stops = [start, *sorted({point.a for point in slivers if start.b < point.a < end.a}), end]
-    total, cells = iv.mpf(0), _NESTED_CELLS if box else _CELLS
+    nested = any(variable in inner.free_symbols for inner in body.atoms(Binder))
+    total, cells = iv.mpf(0), _NESTED_CELLS if box or nested else _CELLS
     for left, right in pairwise(stops):
         count = cells if (enclose(body, {**box, variable: hull(left, right)})).delta > 0 else 1
         width = (right - left) / count

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from hilbert.formula import reals
 from hilbert.formula.nodes import Expr, rational
 from hilbert.operators.checks.intervals import Undecidable, approximately, least, sign
 from hilbert.operators.checks.sectors import Profile, Reach, Sector, shown, slopes_in
@@ -70,6 +71,8 @@ def exact_profile(blocks: Sequence[Forms], symmetric: bool, subject: str) -> Pro
 
 def least_ratio(form: Any, base: Any) -> tuple[Expr, bool]:
     """Return a λ with form ≥ λ·base, for a semidefinite base, and whether it is the greatest."""
+    if base.rows > 2 and not all(entry.is_Rational for entry in base) and np.linalg.cond(_floats(base)) > 1e13:
+        return -sp.oo, False  # an exact null space of such a matrix is out of reach
     keep = pivots(base)
     if not keep:
         return sp.oo, True
@@ -104,7 +107,7 @@ def simple_number(value: float, scale: float) -> Expr:
 
 def pivots(matrix: Any) -> list[int]:
     """Return a largest set of independent columns of a symmetric matrix, and refuse it if it is not semidefinite."""
-    rows, found = matrix.tolist(), []
+    rows, found = [list(map(_short, row)) for row in matrix.tolist()], []
     for index, row in enumerate(rows):
         side, later = sign(row[index]), range(index + 1, len(rows))
         if side < 0 or (side == 0 and any(sign(row[column]) for column in later)):
@@ -112,7 +115,8 @@ def pivots(matrix: Any) -> list[int]:
         found += [index] * side
         for below in later if side else ():
             if (ratio := row[below] / row[index]) != 0:
-                rows[below][below:] = [a - ratio * b for a, b in zip(rows[below][below:], row[below:], strict=True)]
+                pairs = zip(rows[below][below:], row[below:], strict=True)
+                rows[below][below:] = [_short(mine - ratio * theirs) for mine, theirs in pairs]
     return found
 
 
@@ -138,6 +142,11 @@ def verified_spectrum(matrix: Array, error: float) -> tuple[float, float, float]
     if not (skew < 0.01 and 1e-140 < radius + error < 1e140):
         raise Undecidable("the entries of the matrix are too large or too small")
     return float(values[0]), float(values[-1]), float(slack)
+
+
+def _short(number: Expr) -> Expr:
+    """Give a long expression a name, so that elimination does not swell."""
+    return number if number.is_Rational or reals.length(number) < 12 else reals.named(number)
 
 
 def _mix(block: Forms, weights: tuple[int, int, int]) -> Any:

@@ -10,7 +10,7 @@ from hilbert.formula.nodes import Entries, Expr, rewrite, substitute
 from hilbert.formula.scope import Axis
 from hilbert.formula.survey import switches
 from hilbert.operators.checks.attempts import attempt
-from hilbert.operators.checks.intervals import Undecidable, greatest, least, sign, vanishes
+from hilbert.operators.checks.intervals import Undecidable, greatest, least, sign, times, vanishes
 from hilbert.operators.checks.ranges import Box, Case, Span, bounds, cases, jumps, span
 from hilbert.operators.checks.sectors import Profile, Reach, Sector, shown, slopes_in
 
@@ -18,6 +18,7 @@ Z = sp.Dummy("z", real=True)
 LINE = {Z: (-sp.oo, sp.oo)}
 
 _INDEX = sp.Dummy("k", positive=True)
+_VALUE = sp.Dummy(real=True)
 _HEAD = 16
 
 # Bounds from one branch of a function, given the whole function too.
@@ -118,7 +119,7 @@ def _at_infinity(function: Expr, case: Case, measure: Measurement) -> Iterator[S
 
 def _slopes(function: Expr, case: Case) -> Iterator[Span]:
     _require_continuous(case)
-    yield span(case.expr.diff(Z), case.box)
+    yield _rate(case.expr, case.box)
     if not any(jumps(node) and node.has(Z) for node in sp.preorder_traversal(function)):
         return
     for edge, side in zip(case.box[Z], (1, -1), strict=True):
@@ -127,6 +128,20 @@ def _slopes(function: Expr, case: Case) -> Iterator[Span]:
             for direction, height in ((1, rise.hi), (-1, -rise.lo)):
                 if sign(height) > 0:
                     yield Span(direction * sp.oo, direction * sp.oo, rise.sharp)
+
+
+def _rate(function: Expr, box: Box) -> Span:
+    """Bound the derivative in z. For a function of a function, the chain rule often does better than bisection."""
+    for core in sp.preorder_traversal(function):
+        if core not in (function, Z) and core.has(Z) and not in_z(function, core, _VALUE).has(Z):
+            if (direct := attempt(span, function.diff(Z), box)) and direct.sharp:
+                return direct
+            values = span(core, box)
+            outer, inner = _rate(in_z(function, core), {**box, Z: (values.lo, values.hi)}), _rate(core, box)
+            ends = [times(one, other) for one in (outer.lo, outer.hi) for other in (inner.lo, inner.hi)]
+            direct = direct or Span(-sp.oo, sp.oo)
+            return Span(greatest([least(ends), direct.lo]), least([greatest(ends), direct.hi]), False)
+    return span(function.diff(Z), box)
 
 
 def _ratios(function: Expr, case: Case) -> Iterator[Span]:

@@ -27,7 +27,7 @@ from hilbert.operators.checks.intervals import (
 
 Box: TypeAlias = Mapping[Expr, tuple[Expr, Expr]]
 
-_BISECTIONS = 300
+_BISECTIONS = 200
 _HIGHEST_DEGREE = 40
 _RISING = (sp.exp, sp.tanh, sp.atan, sp.erf, sp.sinh)
 _CORE = sp.Dummy(real=True)
@@ -115,6 +115,8 @@ def roots(polynomial: Expr, variable: Expr, lo: Expr, hi: Expr) -> list[Expr] | 
     if poly.degree() == 1:
         found = [-poly.nth(0) / poly.nth(1)] if sign(poly.nth(1)) else []
     elif poly.domain.is_QQ or poly.domain.is_ZZ:
+        if lo.is_Rational and hi.is_Rational and poly.sqf_part().count_roots(lo, hi) == [poly(lo), poly(hi)].count(0):
+            return []
         found = list(dict.fromkeys(poly.real_roots()))
     else:
         return None
@@ -224,6 +226,8 @@ def _entangled(expr: Expr, box: Box) -> Span:
     factored = sp.factor_terms(expr)
     if factored.is_Mul and sum(bool(group.free_symbols) for group in _independent(factored)) > 1:
         return span(factored, box)
+    if damped := _damped(factored, box):
+        return damped
     rough = _combined(expr, [span(part, box) for part in expr.args])
     cell = {variable: hull(*(enclose(end, {}) for end in box[variable])) for variable in expr.free_symbols}
     for variable in sorted(cell, key=str):
@@ -268,6 +272,27 @@ def _rational(function: Expr, over: Span) -> Span | None:
         return above / below if growth == 0 else sp.S.Zero
 
     return Span.of([at(over.lo, 1), at(over.hi, -1), *(at(turn, 1) for turn in turns)], over.sharp)
+
+
+def _damped(expr: Expr, box: Box) -> Span | None:
+    """Return the range of p·exp(q), for polynomials in one variable. It turns where p′ + p·q′ = 0."""
+    variable, *others = expr.free_symbols
+    exponent = sp.Add(
+        *(part.args[0] for part in sp.Mul.make_args(expr) if isinstance(part, sp.exp) and part.free_symbols)
+    )
+    factor = sp.Mul(*(part for part in sp.Mul.make_args(expr) if not (isinstance(part, sp.exp) and part.free_symbols)))
+    if others or not (factor.is_polynomial(variable) and exponent.is_polynomial(variable) and exponent.has(variable)):
+        return None
+    turns = roots(sp.expand(factor.diff(variable) + factor * exponent.diff(variable)), variable, *box[variable])
+
+    def at(point: Expr) -> Expr:
+        if point.is_finite:
+            return expr.subs(variable, point)
+        polys = factor.as_poly(variable), exponent.as_poly(variable)
+        side, growth = (sign(poly.LC()) * sign(point) ** poly.degree() for poly in polys)
+        return side * sp.oo if growth > 0 else sp.S.Zero
+
+    return None if turns is None else Span.of([at(point) for point in (*box[variable], *turns)])
 
 
 def _lower_bound(expr: Expr, cell: Mapping[Expr, Interval]) -> Expr:

@@ -187,7 +187,7 @@ def _legendre(axis: Axis, degree: int) -> Expr:
 @lru_cache(maxsize=32)
 def _shapes(axis: Axis) -> list[Expr]:
     if axis.discrete:
-        return [] if is_finite(axis) else [ratio**K for ratio in (sp.Rational(9, 10), sp.Rational(-9, 10))]
+        return [] if is_finite(axis) else [sp.Rational(ratio, 100) ** K for ratio in (90, -90, 99, -99)]
     a, length = axis.lower, axis.upper - axis.lower
     cells = [(0, 512), (512, 1024), (0, 128), (896, 1024), (384, 512), (0, 1), (1023, 1024)]
     bumps = [indicator(axis, a + length * start / 1024, a + length * end / 1024) for start, end in cells]

@@ -94,16 +94,19 @@ def pair_evidence(operator: Operator, trial: Trial) -> Evidence:
 
 def trials(operator: Operator, measure: Measure, anchors: Sequence[Formulas] | None = None) -> Iterator[list[Trial]]:
     """Yield pairs in rounds, the simplest first. If there are `anchors`, y is always one of them."""
-    search = attempt(search_of, operator)
+    bumps: Iterator[Trial] = iter(())
+    if operator.domain == operator.range and (anchors is None or any(all(each == 0) for each in anchors)):
+        bumps = bump_trials(operator, measure, from_zero=anchors is not None)
+    if not operator.is_affine:  # of a step function, even a nonlinear image is easy to integrate
+        yield attempt(list, bumps) or []
     bases: list[Probe] = []
-    if search is not None:
+    if (search := attempt(search_of, operator)) is not None:
         bases = search.bases if anchors is None else [search.probe(anchor) for anchor in anchors]
         found = attempt(search.simple, measure, bases) or []
         yield [trial for trial, _ in found]
         bases = [max(found, key=lambda each: measure.side * each[0].estimate)[1]] if found else bases[:1]
-    from_zero = anchors is not None
-    if operator.domain == operator.range and (anchors is None or any(all(each == 0) for each in anchors)):
-        yield attempt(list, bump_trials(operator, measure, from_zero)) or []
+    if operator.is_affine:
+        yield attempt(list, bumps) or []
     for level in range(1 if dimension(operator.domain) else 3):
         for y in bases:
             yield attempt(list, search_of(operator).extremal(measure, y, level)) or []
