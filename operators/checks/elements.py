@@ -18,9 +18,11 @@ from hilbert.formula.printing import as_text
 from hilbert.formula.scope import Axis
 from hilbert.operator import Adjoint, Combination, Composition, Operator
 from hilbert.operators.checks.attempts import attempt
+from hilbert.operators.checks.formulas import outermost
 from hilbert.operators.checks.integrals import inner_product
 from hilbert.operators.checks.intervals import Undecidable, sign
 from hilbert.operators.checks.matrices import dimension, exact_matrix
+from hilbert.operators.checks.pointwise import in_z
 from hilbert.operators.maps import Constant, Factor, FormulaOperator, Matrix, Readings, Scalar, Stack, argument_of
 from hilbert.operators.sets import ProductSet, Projection, Remainder
 from hilbert.space import Space
@@ -73,7 +75,7 @@ def written(space: Space, x: Formulas) -> str:
 def inner(space: Space, x: Formulas, y: Formulas) -> Expr:
     """Return ⟨x, y⟩. An integral with no closed form stays in it, for interval arithmetic to enclose."""
     terms = (
-        one * other if axis is None else _closed(inner_product(one, other, axis), axis)
+        one * other if axis is None else _function_inner(one, other, axis)
         for axis, one, other in zip(_axes(space), x, y, strict=True)
     )
     return sp.Add(*terms)
@@ -116,8 +118,23 @@ def image(operator: Operator, x: Formulas) -> Formulas:
     return from_point(range_, _plugged(expr, domain, x))
 
 
+def _function_inner(one: Expr, other: Expr, axis: Axis) -> Expr:
+    """Sequences that are made of lists, perhaps shifted, end somewhere. Those are simply added up."""
+    product = one * other
+    lists = product.atoms(Entries)
+    ends = [len(each.args) - (each.args[0] - K) for each in lists]
+    shifted = ends and all(end.is_Integer for end in ends) and not product.has(Binder)
+    if shifted and product.xreplace(dict.fromkeys(lists, sp.S.Zero)) == 0:
+        return sp.Add(*(product.xreplace({K: sp.S(index)}) for index in range(max(ends))))
+    return _closed(inner_product(one, other, axis), axis)
+
+
 def _plugged(expr: Expr, space: Space, x: Formulas) -> Expr:
+    """Put an element for x. Norms and inner products go first, so that they settle the conditions they stand in."""
     axis, names = argument_of(space)
+    for part in dict.fromkeys(outermost(expr)):
+        if isinstance(part, Binder) and not part.free_symbols and part != expr:
+            expr = in_z(expr, part, _closed(_plugged(part, space, x), axis))
     values = to_point(space, x) if isinstance(space, Product) else [to_point(space, x)]
     for name, value in zip(names, values, strict=True):
         expr = calculus.plug(expr, value, axis, unknown(name))

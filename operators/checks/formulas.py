@@ -39,7 +39,9 @@ def formula_profile(expr: Expr, axis: Axis) -> Profile:
 
 def radial_form(expr: Expr, axis: Axis) -> tuple[Expr, Expr]:
     """Write an operator as φ(‖x − c‖)·(x − c) plus a constant. Return z·φ(|z|), which it is on each line, and c."""
-    (length,) = {binder for binder in expr.atoms(Binder) if binder.has(Unknown)}
+    length, *others = [binder for binder in expr.atoms(Binder) if binder.has(Unknown)] or [None]
+    if length is None or others:
+        raise Undecidable("the operator is not radial")
     body, _, lower, upper = length.opened(axis.variable)
     base, power = (body, 1) if isinstance(length, Norm) else body.as_base_exp()
     form = scaled_offset(base, axis.variable)

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import sympy as sp
 
-from hilbert.formula.nodes import Entries, Expr, rewrite, substitute
+from hilbert.formula.nodes import Binder, Entries, Expr, rewrite, substitute
 from hilbert.formula.scope import Axis
 from hilbert.formula.survey import switches
 from hilbert.operators.checks.attempts import attempt
@@ -26,11 +26,11 @@ Measurement = Callable[[Expr, Case], Iterator[Span]]
 
 
 def in_z(expr: Expr, part: Expr, value: Expr = Z) -> Expr:
-    """Put the real variable z for a part of a formula."""
+    """Put the real variable z, or another value, for a part of a formula, wherever it is not inside an integral."""
     if expr == part:
         return value
     arguments = tuple(in_z(argument, part, value) for argument in expr.args)
-    if arguments == expr.args or hasattr(expr, "opened"):
+    if arguments == expr.args or isinstance(expr, Binder):
         return expr
     return expr.func(*arguments, evaluate=False) if isinstance(expr, sp.Max | sp.Min) else expr.func(*arguments)
 
