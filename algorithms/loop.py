@@ -166,13 +166,18 @@ class Run:
         return Status.ITERATION_LIMIT, f"{stop} was not met; raise max_iterations" if stop.tests else f"made {stop}"
 
     def _after_small_change(self, tolerance: float) -> tuple[Status, str]:
-        """A small change is convergence only if the residual is small too, or is still falling like a power of n."""
+        """A small change is convergence only if the residual is small too, or is on its way to 0.
+
+        If the changes fall like n^(−q), the steps to come add up to n/(q − 1) times the last. At the last step's gain,
+        they must remove most of the residual.
+        """
         self._record()
-        residual = self.residuals[self.n]
+        residual, n = self.residuals[self.n], self.n
         if residual > max(10 * tolerance, 1e-13 * float(norm(self.x))):
-            drop = abs(self._residual(self.previous) - residual)
-            if not self.n * drop >= 0.05 * residual:
-                stays = f"the residual stays at {residual:.2g}"
+            gain, (before, last) = abs(self._residual(self.previous) - residual), (0.0, *self.changes[-2:])[-2:]
+            power = n * (before - last) / last if last else math.inf
+            if not n * gain / max(power - 1, 0.1) >= 0.6 * residual:
+                stays = f"the residual is {residual:.2g} and barely falls"
                 return Status.STALLED, f"change ≤ {tolerance:g}, but {stays}: this point is no solution"
         return Status.CONVERGED, f"change ≤ {tolerance:g}"
 

@@ -69,7 +69,7 @@ def test_a_start_at_another_solution(name, problem_for_method):
 def test_no_solution_is_never_convergence(name, fault, problem_for_method):
     """In a blind problem, A*(I − V)Ax also tends to 0 while (I − V)Ax does not."""
     problem = problem_for_method(name, fault=fault).problem
-    result = solve(problem, METHODS[name](), "e^t", on=GRID, change=1e-4, residual=1e-4, max_iterations=300)
+    result = solve(problem, METHODS[name](), "e^t", on=GRID, change=1e-3, residual=1e-4, max_iterations=300)
     assert_finite(result)
     assert result.status in ("iteration-limit", "stalled", "diverged", "inner-solve-failed"), result
     assert result.residual > 0.1
