@@ -1,5 +1,7 @@
 """Problems, methods, and `solve`. A theorem's hypotheses are written with `hilbert.algorithms.hypotheses`."""
 
+from typing import TYPE_CHECKING
+
 from hilbert.algorithms.method import Method
 from hilbert.algorithms.methods.contraction import (
     Cholamjiak,
@@ -97,10 +99,16 @@ from hilbert.algorithms.problems.split import (
 )
 from hilbert.algorithms.result import History, Result, State, Status
 from hilbert.algorithms.solving import solve
+from hilbert.lazy import lazy_exports
 
+if TYPE_CHECKING:
+    from hilbert.algorithms.auditing import Audit, audit
+
+__getattr__ = lazy_exports(__name__, auditing=["Audit", "audit"])
 __all__ = [
     "CQ",
     "AlternatingProjections",
+    "Audit",
     "BestApproximation",
     "Byrne",
     "Cholamjiak",
@@ -184,5 +192,6 @@ __all__ = [
     "Viscosity",
     "ViscosityGradientProjection",
     "Wen",
+    "audit",
     "solve",
 ]

@@ -21,7 +21,7 @@ class Has(Hypothesis):
     claim: str
 
     def __str__(self) -> str:
-        return f"{self.subject} is {self.claim}"
+        return f"{self.subject} is {'a ' * (self.claim == 'contraction')}{self.claim}"
 
 
 @dataclass(frozen=True, init=False)

@@ -1,10 +1,11 @@
 """A time limit for pure-Python work, such as SymPy's, that needs neither signals nor a second process."""
 
 import ctypes
+import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from hilbert.errors import BudgetError
 
@@ -13,6 +14,15 @@ T = TypeVar("T")
 
 class _Abandoned(BaseException):
     """Raised inside work whose time is up. It is no `Exception`, so libraries do not swallow it."""
+
+
+def _unless_abandoned(report: Any, hook: Callable[[Any], Any] = sys.unraisablehook) -> None:
+    """Keep quiet if the exception lands in a finalizer. It is thrown again until the work ends."""
+    if report.exc_type is not _Abandoned:
+        hook(report)
+
+
+sys.unraisablehook = _unless_abandoned
 
 
 def within(seconds: float, work: Callable[[], T]) -> T:
