@@ -2,8 +2,12 @@
 
 import re
 import unicodedata
+from contextvars import ContextVar
 
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau upsilon phi chi psi omega"
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau upsilon "
+    "phi chi psi omega"
+)
 _LETTERS = dict(zip("αβγδεζηθικλμνξοπρςστυφχψω", _GREEK.split(), strict=True)) | {"ϑ": "vartheta", "ϱ": "varrho"}
 _RAISED, _LOWERED = (
     dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺ⁿᵗᵏ", "0123456789-+ntk", strict=True)),
@@ -11,15 +15,18 @@ _RAISED, _LOWERED = (
 )
 _SIGNS = {
     "−": ("-", "-"), "≤": ("<=", r"\leq"), "≥": (">=", r"\geq"), "≠": ("!=", r"\neq"), "×": ("x", r"\times"),
-    "·": ("*", r"\cdot"), "√": ("sqrt", r"\surd"), "∞": ("inf", r"\infty"), "→": ("->", r"\to"), "←": ("<-", r"\gets"),
+    "·": ("*", r"\cdot"), "√": ("sqrt", r"\surd"), "∞": ("inf", r"\infty"), "→": ("->", r"\to"),
+    "←": ("<-", r"\gets"),
     "‖": ("||", r"\|"), "⟨": ("<", r"\langle"), "⟩": (">", r"\rangle"), "ℓ": ("l", r"\ell"), "ℝ": ("R", r"\mathbf{R}"),
-    "∫": ("int", r"\int"), "Σ": ("sum", r"\Sigma"), "∇": ("grad ", r"\nabla"), "∈": ("in", r"\in"), "…": ("...", r"\ldots"),
+    "∫": ("int", r"\int"), "Σ": ("sum", r"\Sigma"), "∇": ("grad ", r"\nabla"), "∈": ("in", r"\in"),
+    "…": ("...", r"\ldots"),
     "½": ("1/2", r"\frac{1}{2}"), "∩": ("and", r"\cap"), "∂": ("d", r"\partial"), "Θ": ("Theta", r"\Theta"),
 }  # fmt: skip
 _PUNCTUATION = {"–": "-", "—": "--", "‘": "'", "’": "'", "“": '"', "”": '"', "′": "'"}
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030c\u0327", "`'^~\"vc", strict=True))
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$", "|": "$|$",
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$",
+    ">": "$>$", "|": "$|$",
     "[": "{[}", "]": "{]}", "*": "{*}", '"': "''", "`": "{`}", "ß": r"\ss{}", "ø": r"\o{}", "–": "--", "—": "---",
 }  # fmt: skip
 _LATEX |= {char: rf"$\{name}$" if len(name) > 1 else name for char, name in _LETTERS.items()}
@@ -27,6 +34,14 @@ _LATEX |= {char: f"${code}$" for char, (_, code) in _SIGNS.items()}
 _LATEX |= {char: f"$^{{{plain}}}$" for char, plain in _RAISED.items()}
 _LATEX |= {char: f"$_{{{plain}}}$" for char, plain in _LOWERED.items()}
 _ASCII = _LETTERS | _PUNCTUATION | _LOWERED | {char: plain for char, (plain, _) in _SIGNS.items()}
+
+
+ascii_only = ContextVar("ascii_only", default=False)
+
+
+def for_console(text: str) -> str:
+    """Return text as the console will show it."""
+    return for_ascii(printable(text)) if ascii_only.get() else printable(text)
 
 
 def printable(text: str) -> str:

@@ -11,7 +11,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from hilbert.experiments.escaping import for_latex, for_spreadsheet, printable
+from hilbert.experiments.escaping import for_console, for_latex, for_spreadsheet
 
 WIDTH = 80
 
@@ -30,7 +30,9 @@ def number(value: float | None, digits: int) -> str:
 def wrapped(text: str, indent: str = "", hang: str | None = None) -> str:
     """Return a paragraph that fits the width."""
     hang = indent if hang is None else hang
-    return textwrap.fill(printable(text), WIDTH, initial_indent=indent, subsequent_indent=hang, break_on_hyphens=False)
+    return textwrap.fill(
+        for_console(text), WIDTH, initial_indent=indent, subsequent_indent=hang, break_on_hyphens=False
+    )
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,10 @@ class Table:
 
     def as_text(self, notes: Sequence[str] = ()) -> str:
         """Return the table in at most `WIDTH` columns: words wrap, and if need be it continues below."""
-        widths = [max(len(line[index]) for line in (self.columns, *self.rows)) for index in range(len(self.columns))]
+        widths = [
+            max(len(for_console(line[index])) for line in (self.columns, *self.rows))
+            for index in range(len(self.columns))
+        ]
         wordy = [index for index, column in enumerate(self.columns) if column in self.left]
         while sum(widths) + len(widths) - 1 > WIDTH and max((widths[index] for index in wordy), default=0) > 18:
             widths[max(wordy, key=widths.__getitem__)] -= 1
@@ -57,7 +62,7 @@ class Table:
         lines = []
         for row in (self.columns, ["-" * width for width in widths], *self.rows):
             cells = [
-                textwrap.wrap(printable(cell), max(width, 1)) or [""] for cell, width in zip(row, widths, strict=True)
+                textwrap.wrap(for_console(cell), max(width, 1)) or [""] for cell, width in zip(row, widths, strict=True)
             ]
             for line in range(max(map(len, cells))):
                 parts = (cell[line] if line < len(cell) else "" for cell in cells)

@@ -59,6 +59,10 @@ class LimitError(InputError):
     """The input is larger than one of the limits in `hilbert.limits`."""
 
 
+class OutputError(HilbertError):
+    """Results cannot be written where they were asked for."""
+
+
 class ComputationError(HilbertError):
     """Good input, but the computation could not be finished. `solve` turns these into a status."""
 

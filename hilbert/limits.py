@@ -15,6 +15,7 @@ DENSE_ENTRIES = 20_000_000
 FACTORS = 1_000
 ITERATIONS = 100_000_000
 RUNS = 10_000
+JOBS = 1_024
 
 
 def require(size: float, limit: float, what: str) -> None:

@@ -4,6 +4,7 @@ from hilbert.spaces.adaptive import Adaptive
 from hilbert.spaces.coordinates import Truncation
 from hilbert.spaces.evaluation import evaluate
 from hilbert.spaces.exact import Exact
+from hilbert.spaces.measured import data
 from hilbert.spaces.product import Product
 from hilbert.spaces.rules import Chebyshev, Gauss, Midpoint, Panels, Trapezoid
 from hilbert.spaces.standard import L2, Euclidean, Sequences
@@ -21,5 +22,6 @@ __all__ = [
     "Sequences",
     "Trapezoid",
     "Truncation",
+    "data",
     "evaluate",
 ]

@@ -1,0 +1,74 @@
+"""Reading the two columns t and x(t) from a CSV file, as spreadsheets write one."""
+
+import csv
+import math
+import re
+
+from hilbert.errors import InputError
+
+_NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+_SEPARATORS = (";", "\t", "|", ",", " ")
+Row = tuple[int, list[str]]
+
+
+def read_columns(text: str, name: str) -> tuple[list[float], list[float]]:
+    """Return t and x(t). Titles and a header above the numbers are skipped, and so are empty rows and comments."""
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()[:1] not in ("", "#")]
+
+    def fail(number: int | None, message: str) -> InputError:
+        error = InputError(message, dict(lines).get(number or 0))
+        error.file, error.line = name, number
+        return error
+
+    # The separator is the one that makes most of the last lines rows of numbers.
+    separator = max(_SEPARATORS, key=lambda each: sum(_is_data(cells) for _, cells in _rows(lines[-50:], each)))
+    rows = _rows(lines, separator)
+    first = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells) or _is_broken(cells)), None)
+    if first is None:
+        raise fail(None, "no row of two numbers, t and x(t), was found")
+    header, rows = rows[first - 1][1] if first else [], rows[first:]
+    for number, cells in rows:
+        if len(cells) != 2:
+            cure = ". With decimal commas, separate the columns by semicolons" if separator == "," and cells[2:] else ""
+            raise fail(number, f"a row needs the two values t and x(t), and this one has {len(cells)}{cure}")
+        for cell in cells:
+            if not _NUMBER.fullmatch(cell) or not math.isfinite(float(cell.replace(",", "."))):
+                raise fail(
+                    number, f"'{cell}' is not a number: write plain numbers such as 1234.5, and remove other rows"
+                )
+    commas = [(number, cell) for number, cells in rows for cell in cells if "," in cell]
+    if commas and any("." in cell for _, cells in rows for cell in cells):
+        raise fail(commas[0][0], f"'{commas[0][1]}' has a comma, but other numbers have a point: use one decimal sign")
+    if commas and all(_GROUPED.fullmatch(cell) for _, cell in commas):
+        raise fail(
+            commas[0][0], f"'{commas[0][1]}' may have a decimal comma or a thousands separator: use a point, or neither"
+        )
+    t, values = ([float(cells[column].replace(",", ".")) for _, cells in rows] for column in (0, 1))
+    swapped = [cell.lower() in ("t", "time") for cell in header] == [False, True]
+    return (values, t) if swapped else (t, values)
+
+
+def _rows(lines: list[tuple[int, str]], separator: str) -> list[Row]:
+    rows = []
+    for number, line in lines:
+        try:
+            (cells,) = csv.reader([line.replace("−", "-")], delimiter=separator, skipinitialspace=True)
+        except (csv.Error, ValueError):
+            cells = [line]
+        cells = [cell.strip().removeprefix("'") for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append((number, cells))
+    blank = min((next(i for i, cell in enumerate(cells) if cell) for _, cells in rows[-50:]), default=0)
+    return [(number, cells[blank:] if not any(cells[:blank]) else cells) for number, cells in rows]
+
+
+def _is_data(cells: list[str]) -> bool:
+    return len(cells) >= 2 and all(_NUMBER.fullmatch(cell) for cell in cells)
+
+
+def _is_broken(cells: list[str]) -> bool:
+    """Tell whether a row looks like data with a bad value, which must not be skipped as a title."""
+    return len(cells) == 2 and any(_NUMBER.fullmatch(cell) for cell in cells) and not cells[0].endswith(":")

@@ -1,0 +1,92 @@
+"""Where cases run: here, in local processes, or on a Dask cluster. The last two share `concurrent.futures`."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
+from functools import partial
+
+from hilbert.errors import InputError
+from hilbert.experiments.jobs import failure, run_case, run_job
+from hilbert.experiments.stored_elements import Json
+from hilbert.experiments.study import Study
+
+Pool = Callable[[], AbstractContextManager[Executor]]
+
+
+def finished(study: Study, wanted: Sequence[int], jobs: int, scheduler: str | None) -> Iterator[tuple[int, Json]]:
+    """Yield each wanted case with its outcome, as they finish."""
+    if not wanted:
+        return
+    if scheduler is not None:
+        yield from _pooled(study, wanted, partial(_cluster, scheduler))
+    elif jobs > 1 and len(wanted) > 1:
+        yield from _pooled(study, wanted, partial(_processes, min(jobs, len(wanted))))
+    else:
+        yield from ((index, run_case(study, index)) for index in wanted)
+
+
+def _pooled(study: Study, wanted: Sequence[int], pool: Pool) -> Iterator[tuple[int, Json]]:
+    """If a worker dies, start anew. The case that is first in line then runs alone, so that a culprit is found."""
+    source, left, alone = replace(study.source, folder=None), list(wanted), False
+    while left:
+        batch, lost = left[:1] if alone else list(left), None
+        with pool() as executor:
+            futures = {executor.submit(run_job, source, index): index for index in batch}
+            for future in as_completed(futures):
+                try:
+                    piece = future.result()
+                except Exception as error:
+                    lost = f"its worker was lost ({type(error).__name__}: {error!s:.200})"
+                    continue
+                left.remove(futures[future])
+                yield futures[future], piece
+        if lost and alone:
+            yield left[0], failure(study, left.pop(0), lost)
+        alone = lost is not None and not alone
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Executor]:
+    others = set(multiprocessing.active_children())
+    executor = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=_follow_parent)
+    try:
+        yield executor
+    except BaseException:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.kill()
+        raise
+    finally:
+        executor.shutdown(cancel_futures=True)
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('a scheduler needs Dask: install the extra, as in pip install ".[cluster]"') from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at '{address}': {error}") from None
+    with client:
+        yield client.get_executor(pure=False)

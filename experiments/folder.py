@@ -1,0 +1,101 @@
+"""An output folder, in which nothing is overwritten that we did not write, and nothing is ever half written."""
+
+import hashlib
+import json
+import os
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from hilbert.errors import OutputError
+
+
+class Folder:
+    """The hidden folder `.hilbert` in it holds the hashes of our files, and the runs of an unfinished study."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        self._private = self.path / ".hilbert"
+
+    def claim(self, names: Iterable[str]) -> None:
+        """Make sure, before any work, that these files can be written."""
+        with self._writing():
+            own = self._hashes()
+            for name in names:
+                file = self.path / name
+                if os.path.lexists(file) and not self._is_ours(file, own.get(name, [])):
+                    raise OutputError(
+                        f"{file} was not written by hilbert, or was edited since: move it, or choose another folder"
+                    )
+            (self._private / "runs").mkdir(parents=True, exist_ok=True)
+            self._put(self._private / "files.json", json.dumps(own).encode())
+
+    def write(self, files: Mapping[str, bytes | None]) -> None:
+        """Write files, and remove those given as None. A kill at any moment leaves each one whole, and still ours."""
+        self.claim(files)
+        with self._writing():
+            own = self._hashes()
+            new = {name: [_hash(content)] for name, content in files.items() if content is not None}
+            both = own | {name: hashes + own.get(name, []) for name, hashes in new.items()}
+            self._put(self._private / "files.json", json.dumps(both).encode())
+            for name, content in files.items():
+                if content is None:
+                    (self.path / name).unlink(missing_ok=True)
+                else:
+                    self._put(self.path / name, content)
+            self._put(self._private / "files.json", json.dumps(own | new).encode())
+
+    def read(self, name: str) -> Any:
+        """Return the JSON in a file, or None if there is none to be had."""
+        try:
+            return json.loads((self.path / name).read_bytes())
+        except (OSError, ValueError):
+            return None
+
+    def save_run(self, digest: str, index: int, text: str) -> None:
+        with self._writing():
+            self._put(self.path / self._run(digest, index), text.encode())
+
+    def saved_run(self, digest: str, index: int) -> Any:
+        return self.read(self._run(digest, index))
+
+    def forget_runs(self) -> None:
+        shutil.rmtree(self._private / "runs", ignore_errors=True)
+
+    @staticmethod
+    def _run(digest: str, index: int) -> str:
+        return f".hilbert/runs/{digest[:24]}-{index}.json"
+
+    @staticmethod
+    def _is_ours(file: Path, hashes: list[str]) -> bool:
+        return file.is_file() and not file.is_symlink() and _hash(file.read_bytes()) in hashes
+
+    def _hashes(self) -> dict[str, list[str]]:
+        stored = self.read(".hilbert/files.json")
+        return stored if isinstance(stored, dict) else {}
+
+    def _put(self, file: Path, content: bytes) -> None:
+        draft = self._private / f"draft-{os.getpid()}"
+        try:
+            with draft.open("wb") as stream:
+                stream.write(content)
+                stream.flush()
+                os.fsync(stream.fileno())
+            file.parent.mkdir(parents=True, exist_ok=True)
+            draft.replace(file)
+        finally:
+            with suppress(OSError):
+                draft.unlink(missing_ok=True)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise OutputError(f"cannot write to {self.path}: {error.strerror or error}") from None
+
+
+def _hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

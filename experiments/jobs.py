@@ -1,0 +1,70 @@
+"""The unit of work: one method from one start, on its whole ladder. It is the same in every process."""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+
+from hilbert.algorithms.loop import Recording, Run, Task
+from hilbert.algorithms.result import Result, Stop
+from hilbert.errors import HilbertError
+from hilbert.experiments.refinement import Level, Refinement
+from hilbert.experiments.refining import refine_task
+from hilbert.experiments.results import Outcome
+from hilbert.experiments.storage import dump_outcome
+from hilbert.experiments.stored_elements import Json
+from hilbert.experiments.study import Case, Source, Study
+from hilbert.experiments.verdicts import Verdict
+from hilbert.spaces import Exact
+
+_read_here: list[tuple[Source, Study]] = []
+
+
+def run_job(source: Source, index: int) -> Json:
+    """Run a case in a worker, which reads each study only once."""
+    if not _read_here or _read_here[-1][0] != source:
+        _read_here[:] = [(source, Study(source))]
+    return run_case(_read_here[-1][1], index)
+
+
+def run_case(study: Study, index: int) -> Json:
+    """Return the stored form of a case's outcome. Whatever goes wrong is that outcome, and stops nothing else."""
+    case = study.cases[index]
+    try:
+        outcome = _outcome(case, refine_task(case.task, study.ladder, study.tolerance))
+        if run := outcome.refinement.result:
+            measures = {name: float(each.valuer(run.x.on)(run.x.vector)) for name, each in case.measures.items()}
+            exact, remarks = _against_exact(case.task, run, study.document.refine.compare_exact)
+            outcome = replace(outcome, measures=measures, exact=exact, remarks=remarks)
+        return dump_outcome(outcome)
+    except Exception as error:
+        return failure(study, index, str(error).split("\n")[0] if isinstance(error, HilbertError) else repr(error))
+
+
+def failure(study: Study, index: int, why: str) -> Json:
+    rungs = [(on.name, getattr(on, "nodes", 0)) for on in study.ladder or ()] or [("automatic", 0)]
+    levels = tuple(Level(name, nodes, None, why) for name, nodes in rungs)
+    return dump_outcome(
+        _outcome(study.cases[index], Refinement(levels, Verdict.INCONCLUSIVE, f"The run failed: {why}."))
+    )
+
+
+def _outcome(case: Case, refinement: Refinement) -> Outcome:
+    fit = case.task.fit
+    parameters = {each.name: str(getattr(fit.method, each.name)) for each in fields(fit.method) if each.init}
+    labels = case.method, fit.method.name, case.start, case.entry
+    return Outcome(*labels, parameters, case.swept, str(case.task.stop), case.paper, fit.note, {}, (), (), refinement)
+
+
+def _against_exact(task: Task, finest: Result, count: int) -> tuple[tuple[float, ...], tuple[str, ...]]:
+    """Return the distances of the finest level's first iterates from exact ones, and why any are missing."""
+    if count < 1:
+        return (), ()
+    stop, recording = Stop(max_iterations=count), Recording(iterates=None)
+    try:
+        exact, sampled = (Run(task, on, recording).advance(stop) for on in (Exact(), finest.x.on))
+    except HilbertError as error:
+        return (), (f"There are no exact iterates: {str(error).splitlines()[0]}.",)
+    distances = tuple(
+        float(x.distance(exact.iterates[n])) for n, x in sampled.iterates.items() if n and n in exact.iterates
+    )
+    return distances, () if exact.iterations == count else (f"Exact arithmetic {exact.message}.",)

@@ -1,0 +1,124 @@
+"""The results of a study."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from hilbert.element import axes
+from hilbert.experiments.refinement import Refinement
+from hilbert.experiments.tables import Table, number, wrapped
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from hilbert.algorithms import Audit
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One method from one start.
+
+    `method` is its label in the study, and `name` the method's own name. `entry` numbers its [[method]] table, and
+    `swept` holds the values that set it apart in a sweep. `paper` is a published count. `measures` are the study's
+    functionals at the last iterate, and `exact` the distances of the first iterates from exact ones.
+    """
+
+    method: str
+    name: str
+    start: str
+    entry: int
+    parameters: Mapping[str, str]
+    swept: Mapping[str, str]
+    stop: str
+    paper: int | None
+    note: str | None
+    measures: Mapping[str, float]
+    exact: tuple[float, ...]
+    remarks: tuple[str, ...]
+    refinement: Refinement
+
+    @property
+    def heading(self) -> str:
+        return f"{self.method}, from {self.start}"
+
+    def findings(self) -> list[str]:
+        run = self.refinement.result
+        facts = [f"This method {self.note}."] if self.note else []
+        facts += self.refinement.findings()
+        if run and run.status not in ("converged", "iteration-limit"):
+            facts.append(f"The finest run ended {run.status}: {run.message}.")
+        if self.measures:
+            listed = ", ".join(f"{name} = {value:.12g}" for name, value in self.measures.items())
+            facts.append(f"At the last iterate, {listed}.")
+        if self.exact:
+            facts.append(f"The first {len(self.exact)} iterates are within {max(self.exact):.1e} of the exact ones.")
+        return [*facts, *self.remarks]
+
+    def __str__(self) -> str:
+        grid = self.refinement.levels[-1].discretization
+        heading = wrapped(self.heading + ("" if grid == "none" else f", on {grid}"))
+        return heading + "\n" + self.refinement.table(self.paper).as_text(self.findings())
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    """The outcomes of a study, ordered by method and then by start. Index it, or iterate over it.
+
+    `study` holds its title, notes, text, data and problem. `audits` holds an audit for each method, and one for the
+    study's claims, if they were examined.
+    """
+
+    study: Mapping[str, Any]
+    outcomes: tuple[Outcome, ...]
+    audits: Mapping[str, Audit]
+    versions: Mapping[str, str]
+
+    def __iter__(self) -> Iterator[Outcome]:
+        return iter(self.outcomes)
+
+    def __len__(self) -> int:
+        return len(self.outcomes)
+
+    def __getitem__(self, index: int) -> Outcome:
+        return self.outcomes[index]
+
+    def table(self) -> Table:
+        """Return one row for each method and start, with the figures of its finest level."""
+        rows = []
+        for each in self.outcomes:
+            run = each.refinement.result
+            counts = [str(run.x.nodes), str(run.iterations)] if run else ["", ""]
+            cost = str(sum(run.evaluations.values())) if run else ""
+            paper = "" if each.paper is None else str(each.paper)
+            gauge = number(run and (run.residual if self._unsolved else run.error), 2)
+            rows.append([each.method, each.start, *counts, paper, cost, gauge, str(each.refinement.verdict)])
+        columns = [
+            "method",
+            "start",
+            "nodes",
+            "iter.",
+            "paper",
+            "evals",
+            "residual" if self._unsolved else "error",
+            "verdict",
+        ]
+        return Table(columns, rows, left=("method", "start", "verdict")).without_empty_columns()
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each method's error, or else its residual, against n for the first start, and return the axes."""
+        from hilbert.experiments.figures import draw_methods
+
+        draw_methods(ax := axes(ax), [each for each in self if each.start == self[0].start])
+        return ax
+
+    @property
+    def _unsolved(self) -> bool:
+        return any(each.refinement.result and each.refinement.result.error is None for each in self.outcomes)
+
+    def __repr__(self) -> str:
+        return wrapped(self.study["title"]) + "\n" + self.table().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.table().as_html()

@@ -1,0 +1,90 @@
+"""Running a study, with each finished case saved, so that the same call resumes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+
+from hilbert import limits
+from hilbert.errors import InputError
+from hilbert.experiments import storage
+from hilbert.experiments.executors import finished
+from hilbert.experiments.folder import Folder
+from hilbert.experiments.results import Results
+from hilbert.experiments.stored_elements import Json
+from hilbert.experiments.study import Study, load_study
+
+_AUDIT_SECONDS = 60
+
+
+def run_study(
+    study: str | Path | Study, out: str | Path | None = None, *, jobs: int = 1, scheduler: str | None = None
+) -> Results:
+    """Run a study file or a bundled study, in `jobs` local processes or on the Dask cluster at `scheduler`.
+
+    With `out`, the results, the audit and the report are written there, and an interrupted run resumes.
+    """
+    study = study if isinstance(study, Study) else load_study(study)
+    folder = None if out is None else prepared_folder(out)
+    pieces = collect(study, folder, jobs, scheduler)
+    return (
+        storage.results_of(storage.dump_results(study, pieces, {}))
+        if folder is None
+        else publish(study, pieces, folder)
+    )
+
+
+def prepared_folder(out: str | Path) -> Folder:
+    from hilbert.experiments.report import FILES
+
+    folder = Folder(out)
+    folder.claim([storage.FILE, *FILES])
+    return folder
+
+
+def collect(
+    study: Study,
+    folder: Folder | None,
+    jobs: int,
+    scheduler: str | None,
+    arrived: Callable[[dict[int, Json]], None] = lambda pieces: None,
+) -> list[Json]:
+    """Return the stored outcome of each case, in order. `arrived` hears of them all so far, each time one is added."""
+    if jobs < 1 or (jobs > 1 and scheduler is not None):
+        raise InputError("give a number of jobs from 1 up, or a scheduler, but not both")
+    limits.require(jobs, limits.JOBS, "jobs")
+    digest = study.digest
+    pieces = _saved(folder, digest, len(study.cases)) if folder else {}
+    arrived(pieces)
+    for index, piece in finished(study, [i for i in range(len(study.cases)) if i not in pieces], jobs, scheduler):
+        if folder:
+            folder.save_run(digest, index, storage.encoded(piece))
+        pieces[index] = piece
+        arrived(pieces)
+    return [pieces[index] for index in range(len(study.cases))]
+
+
+def publish(study: Study, pieces: list[Json], folder: Folder) -> Results:
+    """Audit the study, and write its results and its report."""
+    from hilbert.experiments.report import write_report
+    from hilbert.experiments.study_audit import audit_study
+
+    stored = storage.dump_results(study, pieces, audit_study(study, total=_AUDIT_SECONDS))
+    folder.write({storage.FILE: storage.encoded(stored).encode()})
+    folder.forget_runs()
+    results = storage.results_of(stored)
+    write_report(results, folder.path)
+    return results
+
+
+def _saved(folder: Folder, digest: str, count: int) -> dict[int, Json]:
+    """Return the cases of this very study that are done already. One that failed is tried again."""
+    whole = folder.read(storage.FILE)
+    same = isinstance(whole, dict) and whole["format"] == storage.FORMAT and whole["study"]["digest"] == digest
+    earlier = dict(enumerate(storage.pieces_of(whole))) if same else {}
+    found = {index: folder.saved_run(digest, index) or earlier.get(index) for index in range(count)}
+    return {
+        index: piece
+        for index, piece in found.items()
+        if piece and all(run["status"] != "failed" for run in piece["runs"])
+    }

@@ -1,0 +1,165 @@
+"""The shape of a study file."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from hilbert.errors import InputError, located, suggest
+from hilbert.experiments.toml_text import fold
+from hilbert.formula.parse import constant
+
+FORMAT = 1
+
+
+def known_name(name: Any, known: Collection[str], what: str) -> str:
+    """Return the known spelling of a name, whatever its letter case, and with `_` or `-`."""
+    matches = [each for each in known if each == name] or [each for each in known if fold(each) == fold(str(name))]
+    if len(matches) != 1:
+        raise InputError(f"unknown {what} '{name}'. {suggest(str(name), known)}")
+    return matches[0]
+
+
+def known_keys(table: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+    """Return a table with its keys in their known spelling."""
+    found: dict[str, Any] = {}
+    for key, value in table.items():
+        with located(key):
+            if (name := known_name(key, known, "key")) in found:
+                raise InputError(f"'{name}' is given twice, in two spellings")
+        found[name] = value
+    return found
+
+
+def _whole(value: Any) -> int:
+    number = constant(value, "a whole number")
+    if not number.is_Integer:
+        raise InputError(f"a whole number is needed here, not {value}")
+    return int(number)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict | list):
+        raise InputError("text in quotes is needed here")
+    return str(value)
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
+Number = Annotated[float, BeforeValidator(lambda value: float(constant(value, "a number")))]
+Text = Annotated[str, BeforeValidator(_text)]
+Listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spell_keys(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            raise InputError("a table of keys is needed here")
+        names = [field.alias or name for name, field in cls.model_fields.items()]
+        more = (
+            [key for key in table if fold(key) not in map(fold, names)]
+            if cls.model_config.get("extra") == "allow"
+            else []
+        )
+        return known_keys(table, [*names, *more])
+
+
+class SpaceSection(Section):
+    kind: Text = "L2"
+    interval: list[Any] | None = None
+    dimension: Whole | None = None
+    factors: list[SpaceSection] | None = None
+    copies: Whole = 1
+
+
+class ProblemSection(Section):
+    """The other keys depend on the kind."""
+
+    model_config = ConfigDict(extra="allow")
+    kind: Text
+    solution: Any = None
+
+
+class StartSection(Section):
+    name: Text | None = None
+    x0: Any
+    x1: Any = None
+
+
+class StopSection(Section):
+    change: Number | None = None
+    residual: Number | None = None
+    error: Number | None = None
+    max_iterations: Whole | None = None
+
+
+class MethodSection(Section):
+    """The other keys are the method's parameters."""
+
+    model_config = ConfigDict(extra="allow")
+    name: Text
+    label: Text | None = None
+    paper: Annotated[list[Whole], Listed] | None = None
+    solution: Any = None
+    stop: StopSection | None = None
+
+
+class RefineSection(Section):
+    discretization: Text | None = None
+    nodes: Annotated[list[Whole], Listed] | None = None
+    breakpoints: list[Any] | None = None
+    tolerance: Number | None = None
+    compare_exact: Whole = 0
+
+
+class ClaimSection(Section):
+    label: Text | None = None
+    operator: Any
+    has: Text | None = Field(None, alias="is")
+    same_as: Any = None
+
+
+class Document(Section):
+    format: Whole = FORMAT
+    title: Text = ""
+    source: Text = ""
+    notes: Annotated[list[Text], Listed] = []
+    seed: Whole | None = None
+    space: SpaceSection = Field(default_factory=SpaceSection)
+    range: SpaceSection | None = None
+    define: dict[str, Any] = {}
+    problem: ProblemSection
+    start: Annotated[list[StartSection], Listed, Field(min_length=1)]
+    method: Annotated[list[MethodSection], Listed, Field(min_length=1)]
+    stop: StopSection = Field(default_factory=StopSection)
+    refine: RefineSection = Field(default_factory=RefineSection)
+    measure: dict[str, Any] = {}
+    claim: Annotated[list[ClaimSection], Listed] = []
+
+
+def validated(table: dict[str, Any]) -> Document:
+    """Check a parsed file against the schema, and report the first fault in our own words."""
+    version = next((value for key, value in table.items() if fold(key) == "format"), FORMAT)
+    with located("format"):
+        if _whole(version) != FORMAT:
+            raise InputError(
+                f"this study has format {version}, and this release reads format {FORMAT}: upgrade hilbert-lab"
+            )
+    try:
+        return Document.model_validate(table)
+    except ValidationError as errors:
+        fault = errors.errors()[0]
+        error = fault.get("ctx", {}).get("error")
+        if not isinstance(error, InputError):
+            wanted = {
+                "missing": f"'{fault['loc'][-1]}' is missing",
+                "list_type": "a list in square brackets is needed here",
+            }
+            error = InputError(wanted.get(fault["type"], fault["msg"].replace("Input", "this")))
+        error.keys[:0] = fault["loc"]
+        raise error from None

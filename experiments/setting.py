@@ -1,0 +1,118 @@
+"""The space and the ladder of a study, from their sections."""
+
+from typing import Any
+
+from hilbert import limits
+from hilbert.errors import InputError, located
+from hilbert.experiments.schema import RefineSection, SpaceSection, known_name
+from hilbert.operators.definitions import each
+from hilbert.space import Discretization, Space
+from hilbert.spaces import (
+    L2,
+    Adaptive,
+    Chebyshev,
+    Euclidean,
+    Exact,
+    Gauss,
+    Midpoint,
+    Panels,
+    Product,
+    Sequences,
+    Trapezoid,
+    Truncation,
+)
+
+RULES: dict[str, Any] = {rule.name: rule for rule in (Chebyshev, Gauss, Midpoint, Trapezoid, Panels, Truncation)}
+GRIDLESS: dict[str, Any] = {"adaptive": Adaptive, "exact": Exact}
+_KEYS = {"L2": "interval", "sequences": None, "euclidean": "dimension", "product": "factors"}
+_LADDER = [8, 16, 32, 64, 128, 256]
+
+
+def read_space(section: SpaceSection) -> Space:
+    factors = _factors(section)
+    return factors[0] if len(factors) == 1 else Product(*factors)
+
+
+def _factors(section: SpaceSection) -> list[Space]:
+    with located("kind"):
+        if section.kind.strip() == "l2" and section.interval is None:
+            raise InputError('"l2" may mean L² or ℓ²: write "L2" for functions, or "sequences"')
+        kind = known_name(section.kind.replace("²", "2").replace("ℓ2", "sequences"), _KEYS, "kind of space")
+    for key in ("interval", "dimension", "factors"):
+        with located(key):
+            if getattr(section, key) is not None and key != _KEYS[kind]:
+                raise InputError(f"a space of kind '{kind}' has no {key}")
+    with located("copies"):
+        limits.require(section.copies, limits.FACTORS, "factors")
+        if section.copies < 1:
+            raise InputError("the number of copies must be 1 or more")
+    with located(_KEYS[kind] or "kind"):
+        return [_one_space(kind, section)] * section.copies
+
+
+def _one_space(kind: str, section: SpaceSection) -> Space:
+    if kind == "L2":
+        if section.interval is not None and len(section.interval) != 2:
+            raise InputError("an interval has two ends, as in [0, 1]. Write decimals with a point")
+        return L2(*section.interval or ())
+    if kind == "sequences":
+        return Sequences()
+    if kind == "euclidean":
+        if section.dimension is None:
+            raise InputError("a euclidean space needs its dimension")
+        return Euclidean(section.dimension)
+    product = Product(*(factor for factors in each(section.factors, _factors) for factor in factors))
+    limits.require(len(product.axes), limits.FACTORS, "factors")
+    return product
+
+
+def read_ladder(section: RefineSection, space: Space) -> list[Discretization] | None:
+    """Return the levels, coarsest first, or None if they are to be chosen."""
+    name = section.discretization
+    if name is None and section.nodes is not None:
+        name = (
+            "truncation"
+            if all(axis.discrete for axis in space.axes)
+            else "panels"
+            if section.breakpoints
+            else "chebyshev"
+        )
+    with located("discretization"):
+        name = known_name(name or "automatic", [*RULES, *GRIDLESS, "automatic"], "discretization")
+    with located("breakpoints"):
+        if section.breakpoints is not None and name != "panels":
+            raise InputError('breakpoints go with discretization = "panels"')
+        options = {"breakpoints": Panels(1, section.breakpoints).breakpoints} if section.breakpoints else {}
+        if outside := [
+            t for t in options.get("breakpoints", ()) if not any(a.ends[0] <= t <= a.ends[1] for a in space.axes)
+        ]:
+            raise InputError(f"the breakpoint {outside[0]:g} is outside the interval")
+    if name == "automatic":
+        with located("nodes"):
+            if section.nodes is not None:
+                raise InputError("an automatic ladder chooses its own nodes: name a discretization, or remove them")
+        return None
+    with located("nodes"):
+        sizes = sorted(set(_LADDER if section.nodes is None else section.nodes))
+        limits.require(len(sizes), limits.RUNS, "runs")
+        if not sizes:
+            raise InputError("list at least one number of nodes")
+        ladder = [GRIDLESS[name]()] if name in GRIDLESS else [RULES[name](size, **options) for size in sizes]
+        limits.require(len(space.axes) * getattr(ladder[-1], "total", 1), limits.NODES, "nodes in all the factors")
+    with located("discretization"):
+        space.accept(ladder[0])
+    return ladder
+
+
+def read_level(text: str) -> Discretization | None:
+    """Read a discretization as the command line names it: gauss:64, adaptive or exact."""
+    head, colon, nodes = text.partition(":")
+    name = known_name(head, [*RULES, *GRIDLESS, "automatic"], "discretization")
+    if name not in RULES:
+        if colon:
+            raise InputError(f"'{name}' takes no number of nodes", text, (len(head), len(text)))
+        return GRIDLESS[name]() if name in GRIDLESS else None
+    if not (nodes.strip().isascii() and nodes.strip().isdigit() and len(nodes) < 20):
+        raise InputError(f"give the number of nodes, as in {name}:64", text, (len(head), len(text) + 1))
+    level: Discretization = RULES[name](int(nodes))
+    return level

@@ -1,0 +1,259 @@
+"""Results as strict JSON, and back. docs/reports.md describes the format."""
+
+from __future__ import annotations
+
+import json
+import math
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from importlib import metadata
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hilbert import __version__
+from hilbert.algorithms.result import History, Result, Status
+from hilbert.errors import InputError
+from hilbert.experiments.refinement import Level, Refinement
+from hilbert.experiments.results import Outcome, Results
+from hilbert.experiments.stored_elements import Json, array, dump_element, dump_space, floats, load_element, load_space
+from hilbert.experiments.trends import Rate
+from hilbert.experiments.verdicts import Verdict
+from hilbert.operators.checks import Check, Witness
+from hilbert.operators.checks.answer import finite
+from hilbert.resolution import Accuracy
+from hilbert.space import Space
+from hilbert.vectors import Array
+
+if TYPE_CHECKING:
+    from hilbert.algorithms import Audit
+    from hilbert.experiments.study import Study
+
+FORMAT = 1
+FILE = "results.json"
+_BULKY = ("history", "x", "iterates", "errors", "levels")
+_LABELS = ("method", "name", "start", "entry", "parameters", "swept", "stop", "paper", "note")
+
+
+def dump_outcome(outcome: Outcome) -> Json:
+    """Return the runs and the verdict of one method from one start."""
+    found = outcome.refinement
+    verdict = {key: getattr(outcome, key) for key in _LABELS} | {
+        "verdict": str(found.verdict),
+        "reason": found.reason,
+        "rate": found.rate and {**asdict(found.rate), "text": str(found.rate)},
+        "trusted": found.trusted,
+        "order": finite(found.order),
+        "extrapolated": finite(found.extrapolated),
+        "measures": {name: finite(value) for name, value in outcome.measures.items()},
+        "exact": [finite(distance) for distance in outcome.exact],
+        "remarks": list(outcome.remarks),
+        "errors": [[n, finite(weak), finite(strong)] for n, weak, strong in found.errors],
+        "levels": len(found.levels),
+    }
+    labels = {"method": outcome.method, "name": outcome.name, "start": outcome.start}
+    return {
+        "runs": [labels | _dump_level(level) | {"paper": outcome.paper} for level in found.levels],
+        "verdict": verdict,
+    }
+
+
+def load_outcome(space: Space, piece: Json) -> Outcome:
+    stored = piece["verdict"]
+    rate = stored["rate"] and Rate(*(stored["rate"][key] for key in ("kind", "value", "quantity", "until")))
+    refinement = Refinement(
+        tuple(_load_level(space, run, stored["note"]) for run in piece["runs"]),
+        Verdict(stored["verdict"]),
+        stored["reason"],
+        rate,
+        stored["trusted"],
+        stored["order"],
+        stored["extrapolated"],
+        tuple((n, _float(weak), _float(strong)) for n, weak, strong in stored["errors"]),
+    )
+    return Outcome(
+        **{key: stored[key] for key in _LABELS},
+        measures={name: _float(value) for name, value in stored["measures"].items()},
+        exact=tuple(map(_float, stored["exact"])),
+        remarks=tuple(stored["remarks"]),
+        refinement=refinement,
+    )
+
+
+def dump_results(study: Study, pieces: Sequence[Json], audits: Mapping[str, Audit]) -> Json:
+    document, problem = study.document, study.problem
+    about = {
+        "title": study.title,
+        "source": document.source,
+        "notes": document.notes,
+        "file": Path(study.source.name).name,
+    }
+    about |= {
+        "text": study.source.text,
+        "data": study.source.data,
+        "digest": study.digest,
+        "space": dump_space(study.space),
+    }
+    about["problem"] = {"kind": problem.kind, "statement": problem.statement, "definitions": problem.definitions()}
+    packages = {name: metadata.version(name) for name in ("numpy", "scipy", "sympy", "chebfun")}
+    return {
+        "format": FORMAT,
+        "study": about,
+        "versions": {"hilbert-lab": __version__, "python": platform.python_version(), **packages},
+        "seeds": {} if document.seed is None else {"study": document.seed},
+        "runs": [run for piece in pieces for run in piece["runs"]],
+        "verdicts": [piece["verdict"] for piece in pieces],
+        "audits": dump_audits(audits),
+    }
+
+
+def dump_audits(audits: Mapping[str, Audit]) -> list[Json]:
+    return [
+        {"subject": subject, "source": audit.source, "status": audit.status, "checks": [c.as_dict() for c in audit]}
+        for subject, audit in audits.items()
+    ]
+
+
+def summary(pieces: Sequence[Json]) -> Json:
+    """Return what `hilbert run --json` prints: everything but histories and functions."""
+
+    def slim(entry: Json) -> Json:
+        return {key: value for key, value in entry.items() if key not in _BULKY}
+
+    runs = [slim(run) for piece in pieces for run in piece["runs"]]
+    return {"format": FORMAT, "runs": runs, "verdicts": [slim(piece["verdict"]) for piece in pieces]}
+
+
+def pieces_of(stored: Json) -> list[Json]:
+    runs = iter(stored["runs"])
+    return [{"runs": list(islice(runs, verdict["levels"])), "verdict": verdict} for verdict in stored["verdicts"]]
+
+
+def results_of(stored: Json) -> Results:
+    space = load_space(stored["study"]["space"])
+    outcomes = tuple(load_outcome(space, piece) for piece in pieces_of(stored))
+    return Results(stored["study"], outcomes, _load_audits(stored["audits"]), stored["versions"])
+
+
+def load_results(path: str | Path) -> Results:
+    """Read the results that `hilbert run --out` saved, given their folder or their file. Nothing is solved again."""
+    file = Path(path) / FILE if Path(path).is_dir() else Path(path)
+    try:
+        stored = json.loads(file.read_text("utf-8-sig"))
+        if stored["format"] != FORMAT:
+            raise InputError(
+                f"it has format {stored['format']}, and this release reads format {FORMAT}: upgrade hilbert-lab"
+            )
+        return results_of(stored)
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror}. Results are saved by hilbert run --out") from None
+    except InputError as error:
+        error.file = str(file)
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(f"{file} is damaged, or holds no results of Hilbert Lab ({error!r:.100})") from None
+
+
+def encoded(stored: Json) -> str:
+    return json.dumps(stored, allow_nan=False, separators=(",", ":"))
+
+
+def _float(value: float | None) -> float:
+    return math.nan if value is None else float(value)
+
+
+def _dump_level(level: Level) -> Json:
+    run = level.result
+    stored: Json = {"discretization": level.discretization, "nodes": level.nodes, "status": level.status}
+    if run is None:
+        return stored | {"iterations": 0, "norm": None, "residual": None, "error": None, "message": level.failure}
+    history, accuracy = run.history, run.accuracy
+    return stored | {
+        "iterations": run.iterations,
+        "norm": finite(float(run.x.norm())),
+        "residual": finite(run.residual),
+        "error": finite(run.error),
+        "message": run.message,
+        "evaluations": dict(run.evaluations),
+        "accuracy": accuracy
+        and {
+            "error": finite(accuracy.error),
+            "target": finite(accuracy.target),
+            "limit": accuracy.limit,
+            "path_error": finite(accuracy.path_error),
+        },
+        "distance": finite(level.distance),
+        "weak_error": finite(level.weak_error),
+        "roughness": finite(level.roughness),
+        "history": {
+            "change": floats(history.change),
+            "error": None if history.error is None else floats(history.error),
+            "residual": _dump_sparse(history.residual),
+            "evaluations": _dump_sparse(history.evaluations),
+        },
+        "x": dump_element(run.x),
+        "iterates": {str(n): dump_element(x) for n, x in run.iterates.items()},
+    }
+
+
+def _load_level(space: Space, stored: Json, note: str | None) -> Level:
+    if "x" not in stored:
+        return Level(stored["discretization"], stored["nodes"], None, stored["message"])
+    history, accuracy, length = stored["history"], stored["accuracy"], len(stored["history"]["change"])
+    errors = None if history["error"] is None else array(history["error"])
+    run = Result(
+        stored["name"],
+        load_element(space, stored["x"]),
+        Status(stored["status"]),
+        stored["iterations"],
+        _float(stored["residual"]),
+        None if errors is None else _float(stored["error"]),
+        History(
+            array(history["change"]),
+            _load_sparse(history["residual"], length),
+            errors,
+            _load_sparse(history["evaluations"], length),
+        ),
+        stored["evaluations"],
+        stored["message"],
+        note,
+        accuracy
+        and Accuracy(_float(accuracy["error"]), _float(accuracy["target"]), accuracy["limit"], accuracy["path_error"]),
+        {int(n): load_element(space, x) for n, x in stored["iterates"].items()},
+    )
+    return Level(
+        stored["discretization"],
+        stored["nodes"],
+        run,
+        None,
+        stored["distance"],
+        stored["weak_error"],
+        stored["roughness"],
+    )
+
+
+def _dump_sparse(values: Array) -> Json:
+    known = np.flatnonzero(np.isfinite(values))
+    return {"n": (known + 1).tolist(), "values": floats(values[known])}
+
+
+def _load_sparse(stored: Json, length: int) -> Array:
+    values = np.full(length, np.nan)
+    values[np.array(stored["n"], dtype=int) - 1] = stored["values"]
+    return values
+
+
+def _load_audits(stored: list[Json]) -> dict[str, Audit]:
+    if not stored:
+        return {}
+    from hilbert.algorithms import Audit
+
+    def check(entry: Any) -> Check:
+        found = entry["witness"]
+        witness = found and Witness(**found | {"left": _float(found["left"]), "right": _float(found["right"])})
+        return Check(entry["claim"], entry["status"], tuple(entry["argument"]), witness, entry["best"])
+
+    return {each["subject"]: Audit(each["source"], tuple(map(check, each["checks"]))) for each in stored}
