@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import re
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields
@@ -135,18 +136,29 @@ class Problem(Part):
             queue.extend((view.problem, view.problem, False) for view in views if view not in whole and not padded)
         return None
 
-    def definitions(self) -> list[tuple[str, str]]:
-        """Return each part that was given, by its key, in LaTeX."""
+    def definitions(self) -> list[str]:
+        """Return an equation in LaTeX for each part."""
         listed = []
-        for key in self.roles():
-            part = getattr(self, key)
-            parts = () if is_neutral(part) else part if isinstance(part, tuple) else (part,)
-            listed += [(f"{key}{i + 1}" if len(parts) > 1 else key, each.latex()) for i, each in enumerate(parts)]
+        for key, role in self.roles().items():
+            parts = part if isinstance(part := getattr(self, key), tuple) else (part,)
+            for index, each in enumerate(parts, 1):
+                name = re.sub(
+                    r"(\d+)", r"_{\1}", f"{key[0].upper() if key == 'sets' else key}{index if parts[1:] else ''}"
+                )
+                argument = (
+                    ""
+                    if "Set" in role
+                    else "(x, y)"
+                    if "Bifunction" in role
+                    else "(x)"
+                    if "Functional" in role
+                    else "x"
+                )
+                listed.append(f"{name}{argument} = {each.latex()}")
         return listed
 
     def latex(self) -> str:
-        given = r",\quad ".join(rf"\mathrm{{{key}}}\colon {formula}" for key, formula in self.definitions())
-        return rf"x \in {self.space.latex()}\colon\ {self.statement};\quad {given}"
+        return rf"x \in {self.space.latex()}:\ {self.statement};\quad " + r",\quad ".join(self.definitions())
 
     def __repr__(self) -> str:
         return f"<{self.kind} problem in {self.space}>"

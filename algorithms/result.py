@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, final
 
 import numpy as np
 
@@ -97,6 +97,7 @@ class State:
     error: float | None
 
 
+@final
 @dataclass(frozen=True, repr=False)
 class Result:
     """The end of a run.

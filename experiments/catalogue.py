@@ -86,8 +86,9 @@ def as_markdown() -> str:
     lines = [
         "# Problems and methods",
         "",
-        "This page is generated from the code by `hilbert list --markdown`. In defaults, `L` is a Lipschitz constant of the",
-        "problem's operator or gradient, and `M` is the squared norm of a split problem's linear map: see [studies](studies.md).",
+        "This page is generated from the code by `hilbert list --markdown`. In defaults, `L` is a Lipschitz",
+        "constant of the problem's operator or gradient, and `M` is the squared norm of a split problem's linear map:",
+        "see [studies](studies.md).",
         "",
         "## Problems",
         "",

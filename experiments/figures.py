@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
 
 from hilbert.algorithms.result import Result
 from hilbert.experiments.escaping import for_matplotlib
@@ -40,8 +40,16 @@ STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,
     "text.usetex": False,
 }
-_COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#7b3294", "#8c6d1f")
-_DASHES: tuple[Any, ...] = ("-", (0, (5, 2)), (0, (1, 1.3)), (0, (6, 1.5, 1, 1.5)), (0, (2.5, 1.5)))
+_COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#7b3294", "#8c6d1f", "#777777")
+_DASHES: tuple[Any, ...] = (
+    "-",
+    (0, (5, 2)),
+    (0, (1, 1.3)),
+    (0, (6, 1.5, 1, 1.5)),
+    (0, (2.5, 1.5)),
+    (0, (9, 2)),
+    (0, (4, 1, 1, 1, 1, 1)),
+)
 _MARKERS = "os^Dv<>"
 _MOST_CURVES, _MOST_PANELS, _MOST_POINTS = 7, 6, 2000
 
@@ -87,6 +95,11 @@ def plates(results: Results) -> dict[str, Plate]:
         sum(map(len, by_start.values())) < len(done) or len(firsts) < len(by_start[starts[0]])
     )
 
+    if any(level.result and getattr(level.result, gauge) == 0 for each in done for level in each.refinement.levels):
+        gauge_shown = f"{gauge} (an arrow marks a drop to 0)"
+    else:
+        gauge_shown = gauge
+
     def per_start(caption: str, draw: Callable[..., None], **options: Any) -> Plate:
         return Plate(
             caption + some,
@@ -98,16 +111,18 @@ def plates(results: Results) -> dict[str, Plate]:
         return Plate(f"{caption} The start is {starts[0]}.{some}", panels, shared)
 
     found = {
-        "convergence": per_start(f"The {gauge} against the iterations, on the finest grid.", draw_methods),
+        "convergence": per_start(f"The {gauge_shown} against the iterations, on the finest grid.", draw_methods),
         "cost": per_start(
-            f"The {gauge} against the evaluations of operators and projections.", draw_methods, cost=True
+            f"The {gauge_shown} against the evaluations of operators and projections.", draw_methods, cost=True
         ),
     }
     if any(len(each.refinement.levels) > 1 for each in done):
         fixed = done[0].refinement.levels[0].discretization != "automatic"
         alike = len({len(each.refinement.levels) for each in firsts}) == 1 and fixed
         found["levels"] = per_method(
-            f"The {gauge} on each grid. Only what the grids agree on speaks of the space itself.", draw_levels, alike
+            f"The {gauge_shown} on each grid. Only what the grids agree on speaks of the space itself.",
+            draw_levels,
+            alike,
         )
         found["counts"] = per_start(
             "The iterations against the nodes. Under strong convergence the count settles.", draw_counts
@@ -154,17 +169,21 @@ def draw_counts(ax: Axes, outcomes: Sequence[Outcome]) -> None:
 def draw_iterates(ax: Axes, refinement: Refinement) -> None:
     run = refinement.result
     assert run is not None
-    shown = {**dict(_some(list(run.iterates.items()), 4)), run.iterations: run.x}
+    shown = {**run.iterates, run.iterations: run.x}
     whole = all(axis.discrete for axis in run.x.space.axes)
     reach = 0
     for index, (n, x) in enumerate(shown.items()):
-        style = _style(len(shown) - 1 - index) | {"label": f"$n$ = {n}"}
+        style: dict[str, Any] = _style(len(shown) - 1 - index) | {"label": f"$n$ = {n}"}
         if whole:
             values = np.asarray(x.vector)
             weighty = np.flatnonzero(np.abs(values) > 1e-3 * np.abs(values).max())
             reach = max(reach, int(weighty[-1]) if weighty.size else 0)
             ax.plot(
-                values, **style | {"linewidth": 0.7, "markersize": 3, "markevery": list(_some(weighty.tolist(), 50))}
+                values,
+                linewidth=0.7,
+                markersize=3,
+                markevery=_some(weighty.tolist(), 50 if values.size <= 50 else 12),
+                **style,
             )
         else:
             first = (
@@ -248,7 +267,7 @@ def _draw_histories(ax: Axes, runs: Sequence[tuple[str, Result]], cost: bool) ->
                 np.linspace(0, known.size - 1, _MOST_POINTS // 2), np.geomspace(1, known.size, _MOST_POINTS // 2) - 1
             )
             known = known[np.unique(spread.round().astype(int))]
-        marks = {"markevery": (0.03 + 0.2 * index / len(runs), 0.2)} if known.size > 8 else {}
+        marks: dict[str, Any] = {"markevery": (0.03 + 0.2 * index / len(runs), 0.2)} if known.size > 8 else {}
         (line,) = ax.plot(along[known], values[known], label=for_matplotlib(label), **_style(index) | marks)
         if known.size and values[-1] == 0:  # 0 has no place on this scale: drop to the axis
             ax.annotate(
@@ -283,7 +302,10 @@ def _log_scale(ax: Axes, which: str, values: Array) -> None:
         ax.text(0.5, 0.5, "all values are 0", ha="center", transform=ax.transAxes)
         return
     ax.set(**{f"{which}scale": "log"})
-    getattr(ax, f"{which}axis").set_minor_formatter(NullFormatter())
+    axis = getattr(ax, f"{which}axis")
+    axis.set_minor_formatter(NullFormatter())
+    if positive.max() > 1e3 * positive.min():
+        axis.set_minor_locator(NullLocator())
     if positive.max() < 12 * positive.min():  # let at least two powers of ten show
         ends = 10.0 ** np.floor(np.log10(positive.min()) - 0.01) / 1.1, 10.0 ** np.ceil(np.log10(positive.max())) * 1.3
         ax.set(**{f"{which}lim": (max(ends[0], 0.9) if which == "x" else ends[0], ends[1])})
@@ -308,6 +330,7 @@ def _style(index: int) -> dict[str, Any]:
         "linestyle": _DASHES[index % len(_DASHES)],
         "marker": _MARKERS[index % len(_MARKERS)],
         "markerfacecolor": "none",
+        "zorder": 3 - index / 100,
     }
 
 

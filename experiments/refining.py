@@ -24,7 +24,7 @@ from hilbert.space import Discretization
 
 # Once the run itself is resolved, so many more levels are spent on resolving the look beyond its stop.
 _EXTRA_LEVELS = 4
-_SHOWN_ITERATES = 5
+_SHOWN_ITERATES = 4
 
 
 def refine(
@@ -132,8 +132,9 @@ def _level(task: Task, result: Result, finer: Result | None) -> Level:
         distance = float(max(gap(result, finer), *shared))
     if task.solution is not None:
         weak = weak_size(type(x)(x.grid, x.vector - task.solution.bind(x.on)))
-    # A few iterates of the finest level are kept, for a picture.
-    numbers = [] if finer else [n for n in result.iterates if n < result.iterations]
+    # For a picture, a few iterates of the finest level are kept that the eye can tell from the last.
+    away = {} if finer else {n: float(each.distance(x)) for n, each in result.iterates.items() if n < result.iterations}
+    numbers = [n for n, distance in away.items() if distance >= 0.03 * max(away.values())]
     picked = (
         {numbers[round(place)] for place in np.linspace(0, len(numbers) - 1, _SHOWN_ITERATES)} if numbers else set()
     )

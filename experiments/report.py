@@ -47,8 +47,10 @@ def write_report(results: Results, out: str | Path) -> Path:
             files[f"figures/{name}.pdf"] = _saved(figure, format="pdf", metadata={"CreationDate": None})
             pictures.append((_Picture(_address("image/png", png), plate.caption), round(115 * figure.get_figwidth())))
         problem = results.study["problem"]
-        statement = _typeset(rf"x \in {load_space(results.study['space']).latex()}:\quad {problem['statement']}")
-        definitions = [(key, _typeset(latex)) for key, latex in problem["definitions"]]
+        statement = _typeset(
+            rf"\mathrm{{Find}}\ x \in {load_space(results.study['space']).latex()}:\quad {problem['statement']}"
+        )
+        definitions = [_typeset(latex) for latex in problem["definitions"]]
     for name, rounded, full in (
         ("summary", results.table(), _summary(results)),
         ("runs", _runs(results, 3), _runs(results, None)),

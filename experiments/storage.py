@@ -85,7 +85,7 @@ def load_outcome(space: Space, piece: Json) -> Outcome:
 
 def dump_results(study: Study, pieces: Sequence[Json], audits: Mapping[str, Audit]) -> Json:
     document, problem = study.document, study.problem
-    about = {
+    about: Json = {
         "title": study.title,
         "source": document.source,
         "notes": document.notes,

@@ -144,7 +144,7 @@ class Study:
             for i, swept, *_ in found
         ]
         for label, (index, swept, tasks, measures) in zip(_distinct(names), found, strict=True):
-            papers = document.method[index].paper or [None] * len(starts)
+            papers: Sequence[int | None] = document.method[index].paper or [None] * len(starts)
             for start, task, paper in zip(starts, tasks, papers, strict=True):
                 self.cases.append(Case(label, start, task, index, swept, paper, measures))
 
@@ -214,7 +214,7 @@ class Study:
         self, index: int, method: Any, parameters: dict[str, Any], problem: Problem, points: list[Any]
     ) -> list[Task]:
         section = self.document.method[index]
-        with located(*(["method", index] if section.stop else []), "stop"):
+        with located("method", index, "stop") if section.stop else located("stop"):
             stop = _stop(section.stop or self.document.stop)
             if stop.error is not None and problem.solution is None and section.solution is None:
                 with located("error"):

@@ -28,7 +28,7 @@ def read_text(path: Path, most_bytes: int) -> str:
 
 
 def decoded(raw: bytes) -> str:
-    """Go by the byte-order mark, else by the zero bytes of UTF-16, else take UTF-8 if it fits and Windows-1252 if not."""
+    """Go by the byte-order mark, or the zero bytes of UTF-16. Else take UTF-8 if it fits, and Windows-1252 if not."""
     encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
     if not encodings and 4 * raw.count(0) > len(raw):
         encodings = ["utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"]

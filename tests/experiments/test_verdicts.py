@@ -261,6 +261,14 @@ def test_too_little_evidence_says_what_to_raise(options, cure):
     assert cure in study.reason
 
 
+def test_a_ladder_that_ends_before_the_damping_begins_is_not_called_weak():
+    problem = on_sequences("piecewise(1, k < 100, 1/2)*x(k-1)")
+    short = refine(problem, Picard(), [1], ladder=[Truncation(n) for n in (16, 32, 64)], error=1e-3)
+    assert short.verdict == "inconclusive"
+    automatic = refine(problem, Picard(), [1], error=1e-3)
+    assert (automatic.verdict, automatic.result.iterations) == ("strong", 99 + 10)
+
+
 def test_midpoint_rule_shows_order_two_and_extrapolates():
     problem = on_functions("1 + integral(x(s), s, 0, t)", "e^t")
     study = refine(problem, Picard(), 0, ladder=[Midpoint(n) for n in (16, 32, 64, 128)], max_iterations=30)
