@@ -10,8 +10,8 @@ import numpy as np
 
 from hilbert.algorithms.loop import Task
 from hilbert.algorithms.result import Result, Status
-from hilbert.errors import HilbertError, InputError
-from hilbert.resolution import ROUNDING, SECONDS, Accuracy, remaining
+from hilbert.errors import HilbertError
+from hilbert.resolution import ROUNDING, SECONDS, Accuracy, remaining, require_tolerance
 from hilbert.spaces import Truncation
 
 # An iterate on the way has kinks of its own, where the grid has none. It is held to this relative error.
@@ -24,8 +24,7 @@ class Climb:
     """The levels of one task. Run on `on`, hand the result to `assess`, and `step` up while that is possible."""
 
     def __init__(self, task: Task, tolerance: float, seconds: float = SECONDS) -> None:
-        if not 0 < tolerance < 1:
-            raise InputError(f"the tolerance must lie between 0 and 1, not {tolerance!r}")
+        require_tolerance(tolerance)
         self.task, self.tolerance, self.seconds = task, tolerance, seconds
         self.ladder = task.x0.space.ladder(task.features)
         self.deadline, self.work = time.monotonic() + seconds, 0.0

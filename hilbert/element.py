@@ -69,7 +69,8 @@ class Element:
 
     def inner(self, other: Any) -> float:
         _, mine, theirs = self._beside(other)
-        return vectors.inner(mine, theirs)
+        with np.errstate(all="ignore"):
+            return vectors.inner(mine, theirs)
 
     def distance(self, other: Any) -> float:
         """Return ‖self − other‖ in the space itself, not at the nodes of either grid."""
@@ -128,7 +129,8 @@ class Element:
         if (self.on.name == "exact") != (other.on.name == "exact"):
             return self._on_a_grid()._beside(other._on_a_grid())
         grid = self.grid.meeting(other.grid) or other.grid.meeting(self.grid) or self.grid
-        return grid, self.grid.move(self.vector, grid), other.grid.move(other.vector, grid)
+        with np.errstate(all="ignore"):
+            return grid, self.grid.move(self.vector, grid), other.grid.move(other.vector, grid)
 
     def _on_a_grid(self) -> Element:
         """Return this element, or for an exact one the same function on a grid that resolves it."""

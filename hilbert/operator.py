@@ -20,7 +20,7 @@ from hilbert.formula.parse import constant
 from hilbert.formula.printing import as_latex, as_text
 from hilbert.formula.survey import extremes
 from hilbert.part import Counter, Feature, Part, uncounted
-from hilbert.resolution import TOLERANCE, extrapolate, resolve
+from hilbert.resolution import TOLERANCE, extrapolate, settled
 from hilbert.space import Discretization, Space
 from hilbert.vectors import Array, Vector, VectorMap
 
@@ -91,7 +91,7 @@ class Operator(Part):
 
         if point.origin is not None and point.origin.on.name != "automatic":
             return apply(point.origin.on)
-        return resolve(apply, self.domain.ladder([*point.features(), *self.features()]), TOLERANCE)[0]
+        return settled(apply, self.domain.ladder([*point.features(), *self.features()]), TOLERANCE)
 
     def bind(self, on: Discretization, name: str = "", count: Counter = uncounted) -> Any:
         return count(name, self.act(on))

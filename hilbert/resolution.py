@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 import time
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from numbers import Real
 from typing import TYPE_CHECKING, TypeVar
 
 from hilbert.element import Element
-from hilbert.errors import LimitError
+from hilbert.errors import InputError, LimitError
 
 if TYPE_CHECKING:
     from hilbert.space import Discretization
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 TOLERANCE = 1e-9
 ROUNDING = 1e-13
 SECONDS = 60.0
+_WORTH_A_WARNING = 1e-4
 
 Value = TypeVar("Value", Element, float)
 
@@ -73,14 +76,26 @@ class Ladder(ABC):
         return []
 
 
-def resolve(compute: Callable[[Discretization], Value], ladder: Ladder, tolerance: float) -> tuple[Value, Accuracy]:
-    """Return a number or an element, computed on a level at which it is stable to the relative `tolerance`."""
+def require_tolerance(tolerance: float) -> None:
+    """Refuse what is no relative tolerance."""
+    if not (isinstance(tolerance, Real) and 0 < tolerance < 1):
+        raise InputError(f"the tolerance must lie between 0 and 1, not {tolerance!r}")
+
+
+def resolve(
+    compute: Callable[[Discretization], Value], ladder: Ladder, tolerance: float, noise: float = 0.0
+) -> tuple[Value, Accuracy]:
+    """Return a number or an element, computed on a level at which it is stable to the relative `tolerance`.
+
+    Levels that differ by no more than `noise`, the rounding in a value whose terms cancel, count as stable too.
+    """
+    require_tolerance(tolerance)
     value, deadline = compute(ladder.on), time.monotonic() + SECONDS
     error, target = 0.0 if ladder.complete else math.inf, 0.0
     gaps: list[float] = []
     while not ladder.complete:
         target = tolerance * (value.norm() if isinstance(value, Element) else abs(value))
-        if error <= target or (not isinstance(value, Element) and len(gaps) > 1 and max(gaps[-2:]) <= 1e-15):
+        if error <= target or (noise and len(gaps) > 1 and max(gaps[-2:]) <= noise):
             break
         try:
             if time.monotonic() > deadline:
@@ -93,6 +108,15 @@ def resolve(compute: Callable[[Discretization], Value], ladder: Ladder, toleranc
         gaps.append(value.distance(previous) if isinstance(value, Element) else abs(value - previous))
         error = max(remaining(gaps), ladder.defect(value) if isinstance(value, Element) else 0)
     return value, Accuracy(error, target)
+
+
+def settled(compute: Callable[[Discretization], Value], ladder: Ladder, tolerance: float, noise: float = 0.0) -> Value:
+    """Like `resolve`, for a caller that hands on no accuracy: a result that is far from stable gives a warning."""
+    value, accuracy = resolve(compute, ladder, tolerance, noise)
+    size = value.norm() if isinstance(value, Element) else abs(value)
+    if not accuracy.met and accuracy.error > _WORTH_A_WARNING * size:
+        warnings.warn(f"this result is not resolved, and may not lie in the space: {accuracy}", stacklevel=3)
+    return value
 
 
 def remaining(gaps: Sequence[float]) -> float:

@@ -19,7 +19,7 @@ from hilbert.formula.printing import as_latex, as_text
 from hilbert.formula.scope import Axis, Scope
 from hilbert.formula.survey import coefficients
 from hilbert.part import Counter, Feature, Part, uncounted
-from hilbert.resolution import TOLERANCE, resolve
+from hilbert.resolution import TOLERANCE, settled
 from hilbert.vectors import Array, Vector
 
 if TYPE_CHECKING:
@@ -51,9 +51,9 @@ class Space(ABC):
     def grid(self, on: Discretization) -> Grid:
         """Return this space, discretized."""
 
-    @abstractmethod
     def ladder(self, features: Iterable[Feature]) -> Ladder:
         """Return the discretizations to try, when none is given, for work with these functions."""
+        raise InputError(f"{self} cannot choose a discretization: give one")
 
     @property
     def axes(self) -> tuple[Axis, ...]:
@@ -77,10 +77,11 @@ class Space(ABC):
         point = self.point(value)
 
         def sample(level: Discretization) -> Element:
-            return Element(self.grid(level), point.bind(level))
+            with np.errstate(all="ignore"):
+                return Element(self.grid(level), point.bind(level))
 
         if on is None:
-            return point.origin or resolve(sample, self.ladder(point.features()), tolerance)[0]
+            return point.origin or settled(sample, self.ladder(point.features()), tolerance)
         self.accept(on)
         return sample(on)
 
@@ -135,9 +136,9 @@ class Grid(ABC):
     def values(self, vector: Vector, points: Array) -> Array:
         """Return the values of a vector's function at `points`."""
 
-    @abstractmethod
     def compile(self, expr: Expr, target: Grid | None) -> Callable[[Vector], Any]:
         """Return the operator into `target` that a formula describes, or with no target the functional."""
+        raise InputError(f"'{self.on}' cannot apply formulas in x")
 
     @abstractmethod
     def size(self, vector: Vector) -> int:

@@ -9,6 +9,7 @@ from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from hilbert.errors import InputError, SpaceMismatchError
@@ -23,7 +24,7 @@ from hilbert.operators.sets import ConvexSet, Remainder, WholeSpace
 from hilbert.operators.setvalued import NormalCone
 from hilbert.operators.subdifferentials import filled_in
 from hilbert.part import Counter, Feature, Part, uncounted
-from hilbert.resolution import TOLERANCE, resolve
+from hilbert.resolution import TOLERANCE, settled
 from hilbert.space import Discretization, Space
 from hilbert.spaces import Product
 from hilbert.vectors import Vector, norm
@@ -59,11 +60,14 @@ class Functional(Part):
         point = self.space.point(x)
 
         def value(on: Discretization) -> float:
-            return self.valuer(on)(point.bind(on))
+            with np.errstate(all="ignore"):
+                return self.valuer(on)(point.bind(on))
 
         if point.origin is not None and point.origin.on.name != "automatic":
             return value(point.origin.on)
-        return resolve(value, self.space.ladder([*point.features(), *self.features()]), TOLERANCE / 1000)[0]
+        ladder = self.space.ladder([*point.features(), *self.features()])
+        noise = 1e-15 * min(1.0, self.space.element(point, ladder.on).norm()) ** 2
+        return settled(value, ladder, TOLERANCE / 1000, noise)
 
     def __add__(self, other: Functional) -> Functional:
         return FunctionalSum(self, other)

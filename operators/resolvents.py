@@ -11,7 +11,14 @@ import numpy as np
 import sympy as sp
 
 from hilbert.budget import within
-from hilbert.errors import ComputationError, FormulaError, InputError, ResolutionError, SpaceMismatchError
+from hilbert.errors import (
+    ComputationError,
+    FormulaError,
+    InnerSolveError,
+    InputError,
+    ResolutionError,
+    SpaceMismatchError,
+)
 from hilbert.formula import calculus
 from hilbert.formula.nodes import Expr, rational
 from hilbert.formula.parse import constant
@@ -26,6 +33,7 @@ from hilbert.vectors import Vector, VectorMap, norm
 
 _DENSE_UP_TO = 256
 _FORMULA_SECONDS = 10
+_SINGULAR = "a resolvent does not exist: I + step·B is singular, so B is not monotone"
 
 
 class Monotone(Part):
@@ -85,7 +93,13 @@ class Monotone(Part):
         if self._slope is not None:
             slope, offset = grid.number(self._slope), forward(zero)
             finish = backward or (lambda x, step: x)
-            return lambda x, step: finish((x - step * offset) / (1 + step * slope), step / (1 + step * slope))
+
+            def scaled(x: Vector, step: float) -> Vector:
+                if (scale := 1 + step * slope) == 0:
+                    raise InnerSolveError(_SINGULAR)
+                return finish((x - step * offset) / scale, step / scale)
+
+            return scaled
         if backward is None and isinstance(self.forward, Remainder):
             return lambda x, step: x - step / (1 + step) * forward(x)
         if type(zero) is np.ndarray and backward is None and self.forward.is_affine:
@@ -194,9 +208,12 @@ def _by_matrix(matrix: Any, offset: Vector) -> Resolver:
     @lru_cache(maxsize=2)
     def inverse(step: float) -> Any:
         try:
-            return np.linalg.inv(np.eye(len(matrix)) + step * matrix)
+            found = np.linalg.inv(np.eye(len(matrix)) + step * matrix)
         except np.linalg.LinAlgError:
-            return np.full_like(matrix, np.nan)
+            raise InnerSolveError(_SINGULAR) from None
+        if np.abs(found).max() > 1 / ACCURACY:
+            raise InnerSolveError(_SINGULAR)
+        return found
 
     return lambda x, step: inverse(step).dot(x - step * offset)
 

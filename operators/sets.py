@@ -232,7 +232,7 @@ class Box(ConvexSet):
     def _bound(self, bound: Any, nearest: Any, name: str) -> Expr:
         """Read a bound. It need not be in the space itself, but some element must satisfy it."""
         axis = self.space.axis
-        if bound is None or (isinstance(bound, float) and abs(bound) == float("inf")):
+        if bound is None or (isinstance(bound, float) and bound == float("inf" if name == "upper" else "-inf")):
             return None
         with located(name):
             if not isinstance(bound, str | sp.Basic | int | float) and not (

@@ -102,13 +102,26 @@ class Graph(SetValued):
 
     @staticmethod
     def _solve(expr: Expr, variable: Expr, points: Array, x: Array, step: float) -> Array:
-        """Solve z + step·a(z) = x. If a rises, z lies between x and x − step·a(x)."""
+        """Solve z + step·a(z) = x. If a rises, z lies between any start and that start less its excess.
 
-        def excess(z: Array) -> Array:
+        Where a is not real, as log is not below 0, it counts as infinite.
+        """
+
+        def plain_excess(z: Array) -> Array:
             return np.asarray(z - x + step * evaluate(expr, {variable: points, X(variable): z}))
 
-        far = x - np.clip(excess(x), -1e150, 1e150)
-        low, high = np.minimum(x, far), np.maximum(x, far)
+        def excess(z: Array) -> Array:
+            value = plain_excess(z)
+            unreal = np.isnan(value)
+            return np.where(unreal, (z - start) * np.inf, value) if unreal.any() else value
+
+        start = x
+        for guess in (0.5, -0.5, 1e3, -1e3):
+            if not (outside := np.isnan(plain_excess(start))).any():
+                break
+            start = np.where(outside & np.isfinite(x), guess, start)
+        far = start - np.clip(excess(start), -1e150, 1e150)
+        low, high = np.minimum(start, far), np.maximum(start, far)
         below, above = excess(low), excess(high)
         slack = 1e-12 * (np.abs(low) + np.abs(high))
         if not np.all((below <= slack) & (above >= -slack)):
@@ -126,7 +139,7 @@ class Graph(SetValued):
             value = excess(middle)
             low, below = np.where(value <= 0, middle, low), np.where(value <= 0, value, below)
             high, above = np.where(value >= 0, middle, high), np.where(value >= 0, value, above)
-        return np.where(-below < above, low, high)
+        return np.asarray(np.where(-below < above, low, high))
 
 
 class ByResolvent(SetValued):

@@ -11,19 +11,23 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from hilbert.errors import InputError
+from hilbert.errors import InputError, ResolutionError
 from hilbert.formula.kernels import Term, terms
 from hilbert.formula.membership import finite_values
 from hilbert.formula.nodes import Binder, Expr, Norm, Unknown, substitute
-from hilbert.formula.numeric import end_clustered_rule, evaluate, values_at
+from hilbert.formula.numeric import evaluate, values_at
+from hilbert.formula.printing import as_text
 from hilbert.formula.scope import Axis
 from hilbert.formula.survey import coefficients, switches
 from hilbert.space import Discretization, Grid, Space
 from hilbert.spaces.interval_grids import preimages
+from hilbert.spaces.kinks import peak_switches
 from hilbert.spaces.meshing import mesh_for
 from hilbert.spaces.nodal import NodalGrid
 from hilbert.spaces.piecewise import Function, Piecewise
 from hilbert.vectors import Array, Vector
+
+_MOST_RULE_NODES = 1024
 
 
 @dataclass(frozen=True)
@@ -136,21 +140,29 @@ class _Application:
         assert outer is not None
         unknowns = {value: self._value(value) for value in term.kernel.atoms(Unknown)}
         edges = np.unique(np.concatenate([inner.edges, *(value.edges for value in unknowns.values())]))
-        unit, weights = end_clustered_rule(2 * inner.coefficients.shape[1] + 64)
 
-        def values(points: Array) -> Array:
+        def values(points: Array, size: int) -> Array:
             here = {outer.variable: points[..., None]}
             lower, upper = (evaluate(limit, here) for limit in (term.lower, term.upper))
             total = 0 * points
             for a, b in pairwise(edges):
                 first, last = np.clip(lower, a, b), np.clip(upper, a, b)
-                known = here | {term.variable: (s := first + (last - first) * unit)}
+                known, weights = term.rule(here, first, last, size)
                 known |= {value: self._inside(x, evaluate(value.args[0], known)) for value, x in unknowns.items()}
-                body = evaluate(term.kernel, known) * inner(s) * (last - first)
-                total = total + np.where((first == last) | np.isinf(body), 0, body) @ weights
+                body = evaluate(term.kernel, known) * inner(known[term.variable]) * weights
+                total = total + np.where((weights == 0) | np.isinf(body), 0, body).sum(axis=-1)
             return np.asarray(total)
 
-        return values, some + more
+        # The rule is doubled until that changes nothing at a few points.
+        a, b = outer.ends
+        probes = np.arange(min(b + 1, 16)) if outer.discrete else a + (b - a) * (np.arange(1, 12) * 0.618034 % 1)
+        size, floor = 2 * inner.coefficients.shape[1] + 48, 1e-13 * inner.norm()
+        coarse = values(probes, size)
+        while np.abs(coarse - (fine := values(probes, 2 * size))).max() > 1e-10 * np.abs(fine).max() + floor:
+            if size > _MOST_RULE_NODES:
+                raise ResolutionError(f"'adaptive' cannot integrate the kernel {as_text(term.kernel)}: it is too rough")
+            size, coarse = 2 * size, fine
+        return partial(values, size=size), some + more
 
     def _composed(self, x: Piecewise, point: Expr, outer: Axis | None, extend: bool) -> tuple[Function, list[float]]:
         """Return x∘point. Outside its interval x is 0, or with `extend` keeps its value at the nearer end."""
@@ -159,7 +171,7 @@ class _Application:
             value = at(np.array(float(point)))
             return (lambda points: value), []
         inside = partial(values_at, point, outer.variable)
-        edges = (
+        edges: Array | list[float] = (
             x.edges
             if point.is_Symbol
             else preimages(inside, x.edges, np.array(outer.ends))
@@ -210,4 +222,4 @@ def _moving_switches(expr: Expr) -> list[Expr]:
     """Return the expressions in x, outside any integral, whose zeros are kinks."""
     if isinstance(expr, Binder) or not expr.has(Unknown, Binder):
         return []
-    return [*switches(expr), *(switch for part in expr.args for switch in _moving_switches(part))]
+    return [*switches(expr), *peak_switches(expr), *(switch for part in expr.args for switch in _moving_switches(part))]

@@ -8,12 +8,13 @@ import numpy as np
 import sympy as sp
 
 from hilbert.errors import NotInSpaceError
+from hilbert.formula import numeric
 from hilbert.formula.membership import require_member
-from hilbert.formula.nodes import Binder, Expr, Norm
+from hilbert.formula.nodes import Binder, Expr, Norm, substitute
 from hilbert.formula.parse import parse
 from hilbert.formula.scope import Axis, Formula, Scope
 from hilbert.formula.survey import coefficients
-from hilbert.resolution import Accuracy, extrapolate, resolve
+from hilbert.resolution import Accuracy, extrapolate, require_tolerance, resolve
 from hilbert.space import Discretization, Space
 
 
@@ -32,12 +33,13 @@ class Evaluation:
 
 def evaluate(space: Space, formula: Any, on: Discretization | None = None, tolerance: float = 1e-12) -> Evaluation:
     """Return the value of a formula with no free variable, on `on` or to a relative `tolerance`."""
+    require_tolerance(tolerance)
     read = parse(formula, Scope("a number to evaluate", None, space.axis))
     require_convergent(read, read.expr, space.axis)
 
-    def compute(level: Discretization) -> Any:
+    def compute(level: Discretization, expr: Expr = read.expr) -> Any:
         with read.blamed(), np.errstate(all="ignore"):
-            value = space.grid(level).compile(read.expr, None)(None)
+            value = space.grid(level).compile(expr, None)(None)
             if not math.isfinite(value):
                 raise NotInSpaceError("the value is not a finite real number")
         return value
@@ -49,10 +51,14 @@ def evaluate(space: Space, formula: Any, on: Discretization | None = None, toler
     ladder = space.ladder(coefficients(read.expr, None, space.axis))
     cuts = ladder.cuts()
     if not cuts or space.axis.discrete:
-        value, accuracy = resolve(compute, ladder, tolerance)
+        value, accuracy = resolve(compute, ladder, tolerance, _noise(read.expr))
         if accuracy.met or not cuts:
             return Evaluation(value, ladder.on, accuracy)
-    value, error = extrapolate([compute(level) for level in cuts])
+    parts = {part: _limit(part, [compute(level, part) for level in cuts]) for part in _outermost(read.expr)}
+    known = {part: np.float64(value) for part, (value, _) in parts.items()}
+    value = float(numeric.evaluate(read.expr, known))
+    shifted = (numeric.evaluate(read.expr, known | {part: known[part] + parts[part][1]}) for part in parts)
+    error = sum(abs(float(other) - value) for other in shifted)
     limit = None if error <= tolerance * abs(value) else "the value is extrapolated past a singularity or a slow tail"
     return Evaluation(value, cuts[-1], Accuracy(error, tolerance * abs(value), limit))
 
@@ -66,7 +72,11 @@ def require_convergent(formula: Formula, expr: Expr, axis: Axis) -> None:
     body, variable, lower, upper = expr.opened(axis.variable)
     if isinstance(expr, Norm):
         require_member(Formula(body, formula.text), axis)
-    elif (span := np.sort([float(lower), float(upper)]))[0] < span[1] and not (axis.discrete and lower != 0):
+    elif lower < upper or (lower > upper and not axis.discrete):
+        if upper is sp.oo:  # membership is judged from k = 0 on
+            body, lower = substitute(body, variable, variable + sp.Max(0, sp.ceiling(lower))), sp.S.Zero
+        elif axis.discrete and lower != 0:
+            return
         try:
             require_member(
                 Formula(sp.sqrt(sp.Abs(body, evaluate=False), evaluate=False), formula.text),
@@ -80,3 +90,34 @@ def require_convergent(formula: Formula, expr: Expr, axis: Axis) -> None:
                 "this sequence is not in ℓ²: the sum of its squares", "the sum of the absolute values"
             )
             raise
+
+
+def _outermost(expr: Expr) -> set[Expr]:
+    return {expr} if isinstance(expr, Binder) else {found for part in expr.args for found in _outermost(part)}
+
+
+def _limit(part: Expr, values: list[float]) -> tuple[float, float]:
+    """Extrapolate an integral, or a norm by way of its square: only those have errors that fall geometrically."""
+    scale, power = max(map(abs, values)) or 1.0, 2 if isinstance(part, Norm) else 1
+    value, error = extrapolate([(each / scale) ** power for each in values])
+    if power == 2 and value > 0:
+        value, error = math.sqrt(value), error / (2 * math.sqrt(value))
+    return scale * value, scale * error
+
+
+def _noise(expr: Expr) -> float:
+    """Return the rounding in the value of a formula, from the size that it would have if no terms cancelled."""
+
+    def uncancelled(node: Expr) -> Expr:
+        if isinstance(node, Binder):
+            return node.func(uncancelled(node.args[0]), *node.args[1:])
+        if node.is_Add or node.is_Mul:
+            return node.func(*map(uncancelled, node.args), evaluate=False)
+        if node.is_Pow and node.exp.is_Rational and node.exp > 0:
+            return sp.Pow(uncancelled(node.base), node.exp, evaluate=False)
+        if isinstance(node, sp.Abs):
+            return uncancelled(node.args[0])
+        return sp.Abs(node, evaluate=False)
+
+    size = abs(float(numeric.evaluate(uncancelled(expr), {})))
+    return 2e-15 * size if math.isfinite(size) else 0.0

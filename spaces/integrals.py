@@ -99,8 +99,13 @@ def _between(source: NodalGrid, term: Term, place: Place, scale: Any) -> Any:
     if axis.discrete:  # a sum includes its lower limit, and is empty if that is past the upper one
         upper = np.minimum(upper, source.nodes.size - 1)
         lower = np.minimum(lower - 1, upper)
-    at_lower, at_upper = source.sampler(lower), source.sampler(upper)
     (a, b), smooth = axis.ends, not axis.discrete
+    # A fixed limit is often an edge, and only the panel on its inner side is made to resolve the integrand.
+    inward = [
+        limit + 8 * np.sign(other - limit) * np.spacing(np.abs(limit)) if smooth and not limit.ndim else limit
+        for limit, other in ((lower, upper.mean()), (upper, lower.mean()))
+    ]
+    at_lower, at_upper = (source.sampler(np.asarray(limit)) for limit in inward)
 
     def between(vector: Array) -> Array:
         if vector.ndim > 1:
@@ -164,18 +169,16 @@ def _product_rule(source: NodalGrid, term: Term, place: Place, scale: Any, integ
     """Apply a singular kernel by a matrix: each row integrates it against the grid's own interpolant."""
     ((variable, targets),) = place.points.items()
     limits.require(targets.size * source.nodes.size, limits.DENSE_ENTRIES // 16, _DENSE)
-    points, weights = _own_rules(source, term, place)
-    kernel = evaluate(term.kernel, {variable: targets[:, None], term.variable: points})
+    lower, upper = (limit[..., None] for limit in _limits(term, place, source.space.axis))
+    known, weights = term.rule({variable: targets[:, None]}, lower, upper, _rule_size(source))
+    points, kernel = known[term.variable], evaluate(term.kernel, known)
     weights = np.where((weights == 0) | np.isinf(kernel), 0, kernel * weights)
     rows = [source.functional(*row) for row in zip(*np.broadcast_arrays(points, weights), strict=True)]
     return combine((np.asarray(scale)[..., None] * np.array(rows) * source.unscale).dot, integrand)
 
 
-def _own_rules(source: NodalGrid, term: Term, place: Place) -> tuple[Array, Array]:
-    """Return nodes and weights between the limits of each point, along a new last axis."""
-    lower, upper = (limit[..., None] for limit in _limits(term, place, source.space.axis))
-    unit, weights = end_clustered_rule(min(2 * source.nodes.size + 16, 1024))
-    return lower + (upper - lower) * unit, (upper - lower) * weights
+def _rule_size(source: NodalGrid) -> int:
+    return min(2 * source.nodes.size + 16, 1024)
 
 
 def _point_by_point(compiler: Compiler, term: Term, place: Place) -> Code:
@@ -187,7 +190,8 @@ def _point_by_point(compiler: Compiler, term: Term, place: Place) -> Code:
     elif term.kernel.has(Unknown) and (term.lower, term.upper) == (axis.lower, axis.upper):
         points, weights = source.nodes, source.scale**2
     else:
-        points, weights = _own_rules(source, term, place)
+        unit, unit_weights = end_clustered_rule(_rule_size(source))
+        points, weights = lower + (upper - lower) * unit, (upper - lower) * unit_weights
     outer = {variable: values[..., None] for variable, values in place.points.items()}
     limits.require(np.broadcast(points, *outer.values()).size, limits.DENSE_ENTRIES // 4, _DENSE)
     body = compiler.values(sp.Mul(term.kernel, term.inner), Place({**outer, term.variable: points}))

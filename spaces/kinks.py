@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 from numpy.polynomial import legendre
 
+from hilbert.formula.calculus import is_affine
 from hilbert.formula.nodes import Binder, Expr, Unknown, substitute
 from hilbert.formula.survey import switches
 from hilbert.space import Grid, Space
@@ -106,11 +107,23 @@ class WatchedGrid(PanelGrid):
         return [float(place) for place in np.where(panel == next_panel, inside, self.edges[next_panel])]
 
 
+def peak_switches(expr: Expr) -> list[Expr]:
+    """Return what vanishes at the top and at the feet of a narrow peak in x, such as exp(−10⁸(x − 1)²)."""
+    if not isinstance(expr, sp.exp) or expr.has(Binder) or is_affine(exponent := expr.args[0]):
+        return []
+    values, z = exponent.atoms(Unknown), sp.Dummy(real=True)
+    if len(values) > 1 or all(abs(number) <= 100 for number in exponent.atoms(sp.Number)):
+        return []
+    (value,) = values
+    slope = exponent.xreplace({value: z}).diff(z)
+    return [] if slope.has(sp.Derivative, sp.DiracDelta) else [slope.xreplace({z: value}), exponent + 30]
+
+
 @lru_cache(maxsize=1024)
 def _moving_switches(expr: Expr, variable: Expr) -> tuple[Expr, ...]:
     """Return the functions of x whose zeros are kinks of `expr` or of an integrand in it."""
     found = []
-    for switch in switches(expr):
+    for switch in [*switches(expr), *peak_switches(expr)]:
         if switch.has(Unknown) and len(switch.free_symbols) == 1:
             (free,) = switch.free_symbols
             if not free.is_integer:

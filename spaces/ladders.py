@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import sympy as sp
 
+from hilbert import limits
 from hilbert.element import Element
 from hilbert.formula.nodes import Given
 from hilbert.formula.survey import distinct, last_feature
@@ -48,7 +49,8 @@ class TruncationLadder(Ladder):
     def __init__(self, features: Sequence[Feature]) -> None:
         reach = [last_feature(expr, axis) for axis, expr in features if not expr.is_number]
         reach += [int(end) for _, expr in features for known in expr.atoms(Given) for end in known.breakpoints]
-        self.size = self.first = max(8, 2 ** max(reach, default=0).bit_length())
+        self.first = max(8, 2 ** max(reach, default=0).bit_length())
+        self.size = self.first if self.first <= limits.NODES else MOST_NODES
         self.on = Truncation(self.size)
 
     def climb(self, watched: Sequence[tuple[Element, float]]) -> bool:
@@ -59,10 +61,12 @@ class TruncationLadder(Ladder):
         return True
 
     def defect(self, element: Element) -> float:
-        return element.grid.roughness(element.vector) * element.norm()
+        with np.errstate(over="ignore"):
+            return element.grid.roughness(element.vector) * element.norm()
 
     def cuts(self) -> list[Discretization]:
-        return [Truncation(max(self.first, 128) * 2**level) for level in range(10) if self.first << level <= 2**20]
+        sizes = [max(self.first, 128) << level for level in range(10) if self.first << level <= 2**20]
+        return [Truncation(size) for size in sizes] if len(sizes) > 1 else []
 
 
 class PanelLadder(Ladder):
@@ -106,7 +110,12 @@ class PanelLadder(Ladder):
         return True
 
     def defect(self, element: Element) -> float:
-        return norm(np.array([norm(tails) for _, tails in _tails(element)]))
+        # The edge at the top of a narrow bump brings its feet to light, though no node stands on it yet.
+        latest = self._kinks(recent=True) if 0 < self.level < _TRUSTING_LEVELS else []
+        if len(latest) > len(self.kinks) and _hidden(latest, np.union1d(self.ends, self.on.breakpoints)):
+            return np.inf
+        with np.errstate(over="ignore"):
+            return norm(np.array([norm(tails) for _, tails in _tails(element)]))
 
     def freeze(self) -> None:
         for grid in self.on.grids:

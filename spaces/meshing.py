@@ -13,7 +13,7 @@ from hilbert.formula.numeric import values_at
 from hilbert.formula.scope import Axis
 from hilbert.formula.survey import landmarks
 from hilbert.spaces.polynomials import gauss_rule
-from hilbert.vectors import Array, norm
+from hilbert.vectors import Array
 
 ORDER = 16
 MOST_PANELS = 8000
@@ -48,11 +48,11 @@ def mesh_for(function: Expr, axis: Axis) -> Mesh:
     stuck: list[float] = []
     while left.size and sum(map(len, done)) < MOST_PANELS:
         misfit, sizes = _misfit(function, axis, left, right, singular)
-        total = np.hypot(mass, norm(sizes))
+        total = np.hypot.reduce(sizes, initial=mass)
         rough = ~(misfit <= _ACCURACY * total)
         split = rough & can_split(left, right, b - a)
         stuck += [*left[rough & ~split], *right[rough & ~split]]
-        mass = np.hypot(mass, norm(sizes[~split]))
+        mass = np.hypot.reduce(sizes[~split], initial=mass)
         done.append(middle := (left[split] + right[split]) / 2)
         left, right = np.append(left[split], middle), np.append(middle, right[split])
     inner = np.unique(np.concatenate(done))[1:-1]

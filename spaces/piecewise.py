@@ -120,7 +120,8 @@ class Piecewise:
         return float(_scaled_values(edges, mine).dot(_scaled_values(edges, theirs)))
 
     def norm(self) -> float:
-        return norm(_scaled_values(self.edges, self.coefficients))
+        with np.errstate(over="ignore"):
+            return norm(_scaled_values(self.edges, self.coefficients))
 
     def antiderivative(self) -> Piecewise:
         series = chebyshev.chebint(self.coefficients, lbnd=-1, axis=1) * np.diff(self.edges)[:, None] / 2

@@ -77,6 +77,8 @@ class L2(StandardSpace):
 
 class _SequenceSpace(StandardSpace):
     def _read(self, value: Any) -> Any:
+        if isinstance(value, np.ndarray) and not value.ndim:
+            value = value.item()
         if not isinstance(value, list | tuple | np.ndarray):
             return super()._read(value)
         if self.axis.upper is not sp.oo and len(value) != self.axis.upper + 1:

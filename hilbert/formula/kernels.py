@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import sympy as sp
 
 from hilbert.formula.calculus import straightened
 from hilbert.formula.nodes import Expr, Unknown, rewrite
+from hilbert.formula.numeric import evaluate, graded_rule
 from hilbert.formula.scope import Axis
 from hilbert.formula.survey import switches
+from hilbert.vectors import Array
 
 _MOST_SPLITS = 3
 
@@ -27,6 +29,26 @@ class Term:
     variable: Expr
     lower: Expr
     upper: Expr
+
+    def rule(self, here: dict[Expr, Array], first: Array, last: Array, size: int) -> tuple[dict[Expr, Array], Array]:
+        """Return what the kernel needs at the nodes of a rule from `first` to `last`, and the weights.
+
+        A sum such as t − s that vanishes at a limit is given too, since beside that limit it would cancel to 0.
+        """
+        ahead, behind, weights = ((last - first) * part for part in graded_rule(size))
+        offsets = first - evaluate(self.lower, here) + ahead, last - evaluate(self.upper, here) - behind
+        gaps = {node: slope * offsets[side] for node, slope, side in self._gaps}
+        return here | gaps | {self.variable: first + ahead}, weights
+
+    @cached_property
+    def _gaps(self) -> list[tuple[Expr, float, int]]:
+        return [
+            (node, float(slope), side)
+            for node in self.kernel.atoms(sp.Add)
+            if not node.has(Unknown) and (slope := node.diff(self.variable)).is_number
+            for side, limit in enumerate((self.lower, self.upper))
+            if node.subs(self.variable, limit) == 0
+        ]
 
 
 @lru_cache(maxsize=1024)
@@ -71,7 +93,7 @@ def _smooth_pieces(
     """Cut the range where a kernel such as min(s, t) or |t − s| has its kink."""
     for node in sp.preorder_traversal(body) if splits and not variable.is_integer else ():
         for switch in switches(node):
-            if switch.has(Unknown) or not switch.free_symbols > {variable}:
+            if switch.has(Unknown) or not body.free_symbols >= switch.free_symbols > {variable}:
                 continue
             if not (slope := switch.diff(variable)).is_number or len(node.args) > 2:
                 continue

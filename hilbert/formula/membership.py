@@ -14,7 +14,7 @@ from hilbert.formula.nodes import Binder, Expr, Given, Unknown
 from hilbert.formula.numeric import values_at
 from hilbert.formula.scope import Axis, Formula
 from hilbert.formula.survey import FAR, landmarks, sample_points
-from hilbert.vectors import Array
+from hilbert.vectors import Array, norm
 
 _DIGITS = 400
 
@@ -51,6 +51,7 @@ def require_real(formula: Formula, function: Expr, axis: Axis) -> None:
         raise _blame(formula, axis, place, f"this {what} at {axis.variable} = {place:.6g}")
 
 
+@lru_cache(maxsize=1024)
 def require_member(formula: Formula, axis: Axis) -> None:
     """Refuse a function that is not in L², or a sequence that is not in ℓ², and say where it fails."""
     function = formula.expr
@@ -69,7 +70,7 @@ def require_member(formula: Formula, axis: Axis) -> None:
         shells = (np.floor(2.0**depth * np.linspace(1, 2, 257) ** 0.9) for depth in depths)
         with np.errstate(all="ignore"):
             masses = [
-                np.log2(np.mean(np.nan_to_num(values_at(function, axis.variable, k)) ** 2) * k[0]) for k in shells
+                2 * np.log2(norm(np.nan_to_num(values_at(function, axis.variable, k)))) + np.log2(k[0]) for k in shells
             ]
         if not _summable(depths, masses):
             raise NotInSpaceError("this sequence is not in ℓ²: the sum of its squares diverges as k → ∞", formula.text)
@@ -106,8 +107,12 @@ def poles(function: Expr, axis: Axis) -> tuple[Pole, ...]:
         sure = exact is not None and not function.has(Given, Binder)
         exact, depths = (exact, (100, 200, 400)) if sure else (sp.Rational(place), (9, 18, 36))
         bounded = integrable = True
+        size = abs(float(values_at(function, axis.variable, place)))
+        top = math.log2(size) if size else math.nan
         for side in (side for side, end in zip((-1, 1), axis.ends, strict=True) if place != end):
             heights = [_height(function, axis, exact, side * sp.Rational(1, 2**depth)) for depth in depths]
+            if abs(heights[2] - top) < 0.01:  # it levels off at its value there: a narrow peak, and no pole
+                continue
             bounded &= not heights[2] > max(heights[:2]) + 0.2
             integrable &= _summable(depths, [2 * height - depth for height, depth in zip(heights, depths, strict=True)])
         found.append(Pole(place, exact, bounded, integrable))

@@ -95,6 +95,24 @@ def end_clustered_rule(size: int) -> tuple[Any, Any]:
     return np.sin(angles) ** 2, np.pi / 4 * weights * np.sin(2 * angles)
 
 
+@cache
+def graded_rule(size: int) -> tuple[Any, Any, Any]:
+    """Return nodes in [0, 1], their distances from 1, and weights, for any integrable power or logarithm at an end.
+
+    With s = sin²θ, the middle takes Gauss's rule in θ, and each end the tanh-sinh rule.
+    """
+    from scipy.special import roots_legendre
+
+    nodes, weights = roots_legendre(size)
+    cut, steps = min(0.2, 6 / size), np.arange(-42, 27) / 8
+    growth = np.exp(np.pi * np.sinh(steps))
+    end, end_weights = cut * growth / (1 + growth), cut * np.pi / 8 * np.cosh(steps) * growth / (1 + growth) ** 2
+    angles = np.concatenate([end, np.pi / 4 + (np.pi / 4 - cut) * nodes, np.pi / 2 - end[::-1]])
+    weights = np.concatenate([end_weights, (np.pi / 4 - cut) * weights, end_weights[::-1]])
+    sines = np.sin(angles)
+    return sines**2, sines[::-1] ** 2, 2 * sines * sines[::-1] * weights
+
+
 def _first_case(cases: tuple[tuple[Any, Any], ...]) -> Any:
     chosen: Any = np.nan
     for value, condition in reversed(cases):

@@ -32,7 +32,10 @@ def parse(source: Any, scope: Scope) -> Formula:
         limits.require(len(source), limits.FORMULA_LENGTH, "characters in a formula")
         return _parse_text(source, scope, tuple(definitions.get({}).items()))
     if isinstance(source, sp.Basic):
-        return Formula(_adopt(source, scope))
+        expr = _adopt(source, scope)
+        if expr.is_Matrix or isinstance(expr, sp.Expr) == scope.condition:
+            raise FormulaError(f"{scope.what} needs a {'condition' if scope.condition else 'value'}, not {expr!s:.60}")
+        return Formula(expr if scope.condition else functions.checked(expr))
     if isinstance(source, Real) and not isinstance(source, bool) and not scope.condition:
         return Formula(_number(source))
     if callable(source) and scope.variable is not None and not scope.unknowns:
@@ -72,6 +75,8 @@ def _parse_text(text: str, scope: Scope, defined: tuple[tuple[str, Expr], ...]) 
         raise LimitError("this formula is too large or nested too deeply to be read", text) from None
     except InputError:
         raise
+    except AttributeError:  # SymPy fails in this way while it reports that it cannot compare two numbers
+        raise LimitError("the numbers in this formula are too large to be compared", text) from None
     except (ArithmeticError, TypeError, ValueError, NotImplementedError) as error:
         # SymPy refuses some comparisons and limits in ways of its own.
         raise FormulaError(f"this formula has no real value ({error})", text) from None
@@ -127,6 +132,8 @@ def vectorized(function: Callable[[Any], Any], integer: bool) -> Callable[[Any],
             found = np.array([one(point) for point in (flat.astype(int) if integer else flat)])
         if np.iscomplexobj(found):
             found = np.where(found.imag == 0, found.real, np.nan)
+        if found.dtype.kind in "SU":
+            raise FormulaError("a Python function must return numbers, and this one returns text")
         return np.asarray(found, dtype=float).reshape(points.shape)
 
     return values

@@ -15,6 +15,8 @@ from hilbert.vectors import Array
 
 _SAMPLES = 2049
 _MOST_POINTS = 4000
+_MOST_LANDMARKS = 2**16
+_FEW_CHANGES = 4
 _STEEP = (sp.exp, sp.tanh, sp.erf, sp.atan, sp.cosh, sp.sinh)
 FAR = 2**17
 
@@ -96,7 +98,7 @@ def landmarks(function: Expr, axis: Axis) -> Landmarks:
                 near = np.array([a, b, *turns])
                 poles += [*zeros, *near[np.abs(values_at(inside, axis.variable, near)) <= 1e-14 * size]]
     inside_only = [point for point in distinct([a, b, *points], b - a) if a < point < b]
-    return Landmarks(tuple(inside_only[:_MOST_POINTS]), tuple(distinct(poles, b - a)))
+    return Landmarks(tuple(inside_only[:: 1 + len(inside_only) // _MOST_LANDMARKS]), tuple(distinct(poles, b - a)))
 
 
 def sample_points(axis: Axis, marks: list[float] | tuple[float, ...]) -> Array:
@@ -123,21 +125,27 @@ def extremes(function: Expr, axis: Axis) -> tuple[float, float]:
 
 def last_feature(sequence: Expr, axis: Axis) -> int:
     """Return the last index at which a sequence switches or peaks, unless it does so for ever."""
-    indices, last = np.arange(FAR), 0
+    indices, last = np.append(np.arange(FAR), np.floor(FAR * 2 ** np.arange(0, 23, 1 / 8))), 0
     for node in dict.fromkeys(sp.postorder_traversal(sequence)):
         if isinstance(node, Entries):
             last = max(last, len(node.args))
-        for inside in [*switches(node), *([node] if node is sequence else [])]:
-            if inside.free_symbols != {axis.variable} or (node is sequence and inside.is_polynomial()):
+        peaked = [node] if node is sequence and not node.is_polynomial() else []
+        peaked += node.args if isinstance(node, sp.exp) else []
+        for inside, by_slope in [*((switch, False) for switch in switches(node)), *((part, True) for part in peaked)]:
+            if inside.free_symbols != {axis.variable}:
                 continue
-            values = values_at(inside, axis.variable, indices)
-            with np.errstate(invalid="ignore"):
-                shape = np.diff(np.where(np.abs(values) > 1e-12 * np.nanmax(np.abs(values)), values, 0))
-                signs = np.sign(shape) if inside is sequence else np.sign(values)
+            values = values_at(inside, axis.variable, indices[: FAR if inside.has(Given, Binder) else None])
+            with np.errstate(all="ignore"):
+                if by_slope:
+                    floor = 1e-12 * np.fmax.reduce(np.abs(values[:FAR]))
+                    values = np.diff(np.where(np.abs(values) > floor, values, 0))
+                signs = np.sign(np.nan_to_num(values))
             moving = np.flatnonzero(signs)
-            changes = moving[1:][np.diff(signs[moving]) != 0]
-            if changes.size and changes[-1] < FAR // 2:
-                last = max(last, int(changes[-1]))
+            changes = indices[moving[1:][np.diff(signs[moving]) != 0]]
+            late = changes[changes >= FAR // 2]
+            if late.size > _FEW_CHANGES:  # a wave, or beyond FAR perhaps only rounding
+                changes = changes[changes < (FAR // 2 if late[0] >= FAR else 0)]
+            last = max(last, int(changes.max(initial=0)))
     return last
 
 
