@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from typing import Any
@@ -24,11 +24,11 @@ from hilbert.algorithms.hypotheses import (
 )
 from hilbert.algorithms.method import Fit, Method, number
 from hilbert.algorithms.problem import Problem
+from hilbert.algorithms.relations import Relation, filled
 from hilbert.algorithms.roles import is_neutral, role_of
 from hilbert.budget import within
 from hilbert.errors import BudgetError, InputError, suggest
-from hilbert.formula.nodes import Expr, N, rewrite
-from hilbert.formula.numeric import values_at
+from hilbert.formula.nodes import Expr, Given, N
 from hilbert.formula.parse import parse
 from hilbert.formula.printing import as_text
 from hilbert.formula.scope import Scope, defining
@@ -36,12 +36,15 @@ from hilbert.operator import Operator
 from hilbert.operators import Check, Functional, Monotone, checks
 from hilbert.operators.checks.answer import Status
 from hilbert.operators.checks.attempts import attempt
-from hilbert.operators.checks.intervals import sign
-from hilbert.operators.maps import Scalar
+from hilbert.operators.checks.claims import DEFINITIONS, MEASURES, known_name
+from hilbert.operators.checks.intervals import Undecidable, compare, greatest, least
+from hilbert.operators.checks.sharp import checked_seconds
+from hilbert.operators.checks.structure import is_monotone_by_construction
+from hilbert.operators.setvalued import Graph
 
-# For these a larger constant says more. For the others a smaller one does.
-_THE_LARGER_THE_BETTER = ("strongly-monotone", "inverse-strongly-monotone")
 _ORDER: tuple[Status, ...] = ("refuted", "undecided", "proved")
+_BY_CONSTRUCTION = "Normal cones of convex sets and the subdifferentials of norms are maximal monotone."
+_PYTHON = "A Python function shows only finitely many terms, which cannot settle this."
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,7 +57,7 @@ class Audit:
     @property
     def status(self) -> Status:
         """The worst status among the checks."""
-        return min((check.status for check in self.checks), key=_ORDER.index, default="undecided")
+        return _worst(self.checks).status if self.checks else "undecided"
 
     def __iter__(self) -> Iterator[Check]:
         return iter(self.checks)
@@ -78,12 +81,13 @@ def audit(problem: Problem, method: Method, seconds: float = 10) -> Audit:
 
 
 def hypotheses_of(fit: Fit) -> list[Hypothesis]:
+    """Return the hypotheses of the method's theorem, each once."""
     return list(dict.fromkeys(fit.method.theorem.hypotheses))
 
 
 def examine(fit: Fit, hypothesis: Hypothesis, seconds: float) -> Check:
-    """Answer one hypothesis within a time budget."""
-    claim, examiner = str(hypothesis), _Examiner(fit, time.monotonic() + 0.9 * seconds)
+    """Answer one hypothesis within a time budget. The first line of a refutation's argument stands by itself."""
+    claim, examiner = str(hypothesis), _Examiner(fit, time.monotonic() + 0.9 * checked_seconds(seconds))
     try:
         return replace(within(seconds, lambda: examiner.answer(hypothesis)), claim=claim)
     except BudgetError as error:
@@ -103,118 +107,109 @@ class _Examiner:
 
     def answer(self, hypothesis: Hypothesis) -> Check:
         if isinstance(hypothesis, Has):
-            return self._property(hypothesis)
+            return self._with_caveat(self._property(hypothesis))
         if isinstance(hypothesis, Holds):
             return self._relation(hypothesis)
         if isinstance(hypothesis, OfSequence):
-            sequence = self._filled(_template(hypothesis.sequence, tuple(self.values), (), False))
+            sequence = filled(_template(hypothesis.sequence, tuple(self.values), (), False), self.values)
+            reason = _PYTHON if sequence.has(Given) else f"No rule decides this for {as_text(sequence)}."
             found = attempt(_of_sequence, hypothesis, sequence)
-            return (
-                Check("", "undecided", (f"No rule decides this for {as_text(sequence)}.",)) if found is None else found
-            )
-        return Check("", "undecided", ("This is assumed: it cannot be examined.",))
+            return _undecided(reason) if found is None else found
+        return _undecided("This is assumed: it cannot be examined.")
 
     def _property(self, hypothesis: Has) -> Check:
-        name, _, constant = hypothesis.claim.rstrip(")").partition("(")
+        name, _, constant = hypothesis.claim.removesuffix(")").partition("(")
         claim = f"{name}({as_text(self.values[constant])})" if constant in self.values else hypothesis.claim
-        operators, whole = self._operators(hypothesis.subject)
-        found = [_checked(each, claim, self.seconds) for each in operators]
-        worst = min(found, key=lambda check: _ORDER.index(check.status), default=None)
-        if worst is None or (whole is None and worst.status == "proved"):
-            built = "Normal cones and the subdifferentials of norms are maximal monotone."
-            return (
-                Check("", "proved", (built,))
-                if whole is not None
-                else Check("", "undecided", ("A part of it is known only by its resolvent.",))
-            )
-        if worst.status == "refuted" and not whole:
-            return Check("", "undecided", ("One term fails it, but the sum might not.", *worst.argument))
-        if worst.status == "refuted" and not is_neutral(getattr(self.fit.form, "C", ())):
-            return replace(worst, argument=(*worst.argument, "This is for the whole space. It may still hold on C."))
+        checks.read_claim(claim)
+        part = self._part(hypothesis.subject)
+        if isinstance(part, Monotone):
+            return self._set_valued(part, claim)
+        found = _worst(_checked(each, claim, self.seconds) for each in part)
+        if found.status == "refuted" and not found.argument:
+            return replace(found, argument=(f"A witness shows that {hypothesis.subject} fails it.",))
+        return found
+
+    def _set_valued(self, part: Monotone, claim: str) -> Check:
+        """A sum of monotone terms is monotone, and strongly so if its single-valued part is."""
+        if claim != "monotone" and not (claim.startswith("strongly-monotone") and part.forward):
+            return _undecided("It is set-valued, and no rule decides this of a set-valued operator.")
+        found = [_checked(part.forward, claim, self.seconds)] if part.forward else []
+        for term in part.backward:
+            if isinstance(term, Graph):
+                found.append(_checked(term.operator, "monotone", self.seconds))
+            elif is_monotone_by_construction(term):
+                found.append(Check("", "proved", (_BY_CONSTRUCTION,)))
+            else:
+                found.append(_undecided("A part of it is known only by its resolvent."))
+        worst = _worst(found)
+        if worst.status == "proved":
+            return Check("", "proved", tuple(dict.fromkeys(line for each in found for line in each.argument)))
+        if worst.status == "refuted" and found[1:]:
+            return _undecided("One term fails it, but the sum might not.", *worst.argument)
         return worst
 
-    def _operators(self, subject: str) -> tuple[list[Operator], bool | None]:
-        """Return the operators that stand behind a key, and whether they are all of it; None if a part is opaque."""
+    def _part(self, subject: str) -> tuple[Operator, ...] | Monotone:
+        """Return the operators that stand behind a key, or the one set-valued operator."""
         owner: Any = self.fit.form if subject in self.fit.form.roles() else self.fit.method
         if not hasattr(owner, subject):
-            raise InputError(
-                f"a hypothesis names '{subject}', which is no key. {suggest(subject, self.fit.form.roles())}"
-            )
+            hint = suggest(subject, self.fit.form.roles())
+            raise InputError(f"a hypothesis names '{subject}', which is no key. {hint}")
         part = getattr(owner, subject)
         part = part.subdifferential if isinstance(part, Functional) else part
-        if not isinstance(part, Monotone):
-            return list(part) if isinstance(part, tuple) else [part], True
-        doubtful = [term for term in part.backward if not term.monotone]
-        operators = [each for each in (part.forward, *(getattr(term, "operator", None) for term in doubtful)) if each]
-        if not all(hasattr(term, "operator") for term in doubtful):
-            return operators, None
-        return operators or ([] if part.backward else [Scalar(part.space, 0)]), len(part.backward) + bool(
-            part.forward
-        ) < 2
+        if isinstance(part, Monotone):
+            return part if part.backward else (part.single_valued(),)
+        return part if isinstance(part, tuple) else (part,)
 
     def _relation(self, hypothesis: Holds) -> Check:
-        """Prove it with constants that are proved. Refute it with the best that they could possibly be."""
+        """Try it with the proved bounds on the constants, which are quick, and then with the narrowest ones."""
         names = tuple(name for name, _ in hypothesis.constants)
         template = _template(hypothesis.relation, tuple(key for key in self.values if key not in names), names, True)
-        eventually, notes = isinstance(hypothesis, InTheLimit), []
-        for hopeful in (False, True):
-            constants = {name: self._constant(meaning, hopeful) for name, meaning in hypothesis.constants}
-            notes = [f"{name} {'is at best' if hopeful else '='} {as_text(value)}" for name, value in constants.items()]
-            given = {sp.Symbol(name, real=True): value for name, value in constants.items()}
-            answers = [
-                attempt(self._link, link, given, eventually) or ("undecided", f"{as_text(link)} could not be decided")
-                for link in sp.And.make_args(template)
-            ]
-            status = min((status for status, _ in answers), key=_ORDER.index)
-            if status == ("refuted" if hopeful or not constants else None) or (status == "proved" and not hopeful):
-                reasons = [reason for each, reason in answers if each == status]
-                return Check("", status, ("; ".join(dict.fromkeys([*notes, *reasons])) + ".",))
-        return Check("", "undecided", ("; ".join([*notes, "neither a proof nor a counterexample was found"]) + ".",))
+        decide = Relation.in_the_limit if isinstance(hypothesis, InTheLimit) else Relation.for_all_n
+        for narrow in (False, True) if names else (False,):
+            constants = {
+                sp.Symbol(name, real=True): self._constant(meaning, narrow) for name, meaning in hypothesis.constants
+            }
+            found = []
+            for link in sorted(sp.And.make_args(template), key=str):
+                answer = attempt(decide, relation := Relation(link, self.values, constants))
+                status, reason = answer or ("undecided", f"No rule decides {relation}.")
+                check = Check("", status, (reason,))
+                found.append(self._with_caveat(check) if link.has(*constants) else check)
+            status = _worst(found).status
+            if status != "undecided":
+                break
+        return Check("", status, tuple(line for each in found if each.status == status for line in each.argument))
 
-    def _link(self, link: Expr, given: dict[Expr, Expr], eventually: bool) -> tuple[Status, str]:
-        """Answer one relation, such as the first half of 0 < beta < 1."""
-        left, right = (self._filled(side).xreplace(given) for side in link.args)
-        relation = link.rel_op.replace("==", "=")
-        strict = relation in ("<", ">")
-        margins = {">": [left - right], "<": [right - left], "=": [left - right, right - left]}[relation[0]]
-        if eventually:
-            lowest = [
-                (sign(limit), index) for margin in margins for index, limit in enumerate(sequences.limits(margin))
-            ]
-            worst, index = min(lowest)
-            sides = (as_text((ends := sequences.limits(side))[min(index, len(ends) - 1)]) for side in (left, right))
-            shown = f" {relation} ".join(sides)
-            return (
-                ("proved", f"in the limit {shown}")
-                if worst >= strict
-                else ("refuted", f"in the limit {shown} is false")
-            )
-        for margin in margins:
-            if (n := sequences.first_failure(margin, strict)) is not None:
-                shown = f" {relation} ".join(f"{float(values_at(side, N, n)):.6g}" for side in (left, right))
-                return "refuted", f"{f'at n = {n}, ' * margin.has(N)}{shown} is false"
-        if all(sequences.stays_positive(margin, strict) for margin in margins):
-            return "proved", f"{as_text(left)} {relation} {as_text(right)}{' for all n' * margins[0].has(N)}"
-        return "undecided", f"no n was found at which {as_text(left)} {relation} {as_text(right)} fails"
-
-    def _constant(self, meaning: str, hopeful: bool) -> Expr:
-        name, subject = meaning.split()
-        larger, operators = name in _THE_LARGER_THE_BETTER, self._operators(subject)[0]
-        if not hopeful:
-            ends = [checks.proved_bound(each, name, self.seconds / 3) for each in operators]
+    def _constant(self, meaning: str, narrow: bool) -> tuple[Expr, Expr]:
+        """Return bounds on the best admissible constant that serves every operator behind a key."""
+        name, _, subject = meaning.rpartition(" ")
+        name, part = known_name(name, list(MEASURES), "constant"), self._part(subject)
+        smaller, definition = MEASURES[name].side > 0, DEFINITIONS[name]
+        if isinstance(part, Monotone):
+            ends = [(-sp.oo, sp.oo)]
+        elif narrow:
+            sharp = [checks.best_constant(each, name, self.seconds / 2) for each in part]
+            ends = [(each.lower, each.upper) for each in sharp]
         else:
-            found = [checks.best_constant(each, name, self.seconds / 2) for each in operators]
-            ends = [each.upper if larger else each.lower for each in found]
-        return sp.Min(*ends) if larger else sp.Max(*ends)
+            proved = [checks.proved_bound(each, name, self.seconds / 3) for each in part]
+            ends = [(-sp.oo, end) if smaller else (end, sp.oo) for end in proved]
+        if definition and definition.closed:  # a theorem's k in [0, 1) is 0 where the sharp one is negative
+            ends.append((definition.lo, definition.lo))
+        lower, upper = map(greatest if smaller else least, zip(*ends, strict=True))
+        return lower, upper
 
-    def _filled(self, template: Expr) -> Expr:
-        """Put the method's parameters into a formula that names them."""
+    def _with_caveat(self, found: Check) -> Check:
+        if found.status != "refuted" or is_neutral(getattr(self.fit.form, "C", ())):
+            return found
+        return replace(found, argument=(*found.argument, "This is for the whole space. It may still hold on C."))
 
-        def rule(node: Expr) -> Expr:
-            name = type(node).__name__
-            return self.values[name].subs(N, node.args[0]) if node.is_Function and name in self.values else node
 
-        return rewrite(template, rule)
+def _worst(found: Iterable[Check]) -> Check:
+    return min(found, key=lambda check: _ORDER.index(check.status))
+
+
+def _undecided(*lines: str) -> Check:
+    return Check("", "undecided", lines)
 
 
 @lru_cache(maxsize=1024)
@@ -241,14 +236,17 @@ def _checked(operator: Operator, claim: str, seconds: float) -> Check:
 
 def _of_sequence(hypothesis: OfSequence, sequence: Expr) -> Check:
     if isinstance(hypothesis, Tends):
-        found = sequences.limits(sequence)
-        holds = all(limit.is_finite and not sign(limit - hypothesis.limit) for limit in found)
-        reason = f"{as_text(sequence)} tends to {' and to '.join(map(as_text, found))}"
+        sides = [
+            (compare(span.lo, hypothesis.limit), compare(span.hi, hypothesis.limit))
+            for span in sequences.limits(sequence)
+        ]
+        holds, reason = set(sides) == {(0, 0)}, sequences.tendency(sequence)
+        if not holds and not any(below > 0 or above < 0 for below, above in sides):
+            raise Undecidable("the bounds on the limit points allow that limit, and others")
     elif isinstance(hypothesis, BoundedVariation):
         holds, reason = sequences.variation(sequence)
     else:
         finite, reason = sequences.series(sequence)
         holds = finite != isinstance(hypothesis, Diverges)
-        if not finite and not sequences.stays_positive(sequence.subs(N, N + 63), strict=False):
-            return Check("", "undecided", ("The terms may change sign.",))
-    return Check("", "proved" if holds else "refuted", (f"{reason}.",))
+        reason += f", so its sum is {'finite' if finite else 'infinite'}"
+    return Check("", "proved" if holds else "refuted", (f"The sequence {hypothesis.sequence} {reason}.",))

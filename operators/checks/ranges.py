@@ -80,7 +80,7 @@ def cases(expr: Expr, box: Box, argument: Expr = None, exact: bool = True) -> It
     if isinstance(node, sp.floor | sp.ceiling):
         raise Undecidable("floor has too many jumps")
     for part, side, sure in _sides(node, box, argument):
-        chosen = {node: _branch(node, side)}
+        chosen = {node: branch(node, side)}
         yield from cases(rewrite(expr, lambda old: chosen.get(old, old)), part, argument, exact and sure)  # noqa: B023
 
 
@@ -149,7 +149,7 @@ def _inside(lo: Expr, hi: Expr) -> Expr:
     return lo + 1 if hi.is_infinite else (lo + hi) / 2
 
 
-def _branch(node: Expr, side: int) -> Expr:
+def branch(node: Expr, side: int) -> Expr:
     """Return what a node equals where its first switch has the sign `side`."""
     if isinstance(node, sp.Max | sp.Min):
         winner = node.args[0 if (side > 0) == isinstance(node, sp.Max) else 1]

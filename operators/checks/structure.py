@@ -56,7 +56,7 @@ def is_opaque(operator: Operator) -> bool:
         return not _is_convex(operator.onto)
     if isinstance(operator, Resolvent):
         terms = operator.of.backward
-        hidden = any(not (term.monotone or isinstance(term, Graph)) or _is_foreign(term) for term in terms)
+        hidden = any(not (isinstance(term, Graph) or is_monotone_by_construction(term)) for term in terms)
         return hidden or (operator.of.forward is not None and is_opaque(operator.of.forward))
     if isinstance(operator, FormulaOperator | Readings):
         exprs = operator.exprs if isinstance(operator, Readings) else [operator.formula.expr]
@@ -64,6 +64,11 @@ def is_opaque(operator: Operator) -> bool:
     if isinstance(operator, Combination | Composition | Adjoint | Stack):
         return any(map(is_opaque, parts_of(operator)))
     return not isinstance(operator, Scalar | Constant | Matrix | Factor)
+
+
+def is_monotone_by_construction(term: SetValued) -> bool:
+    """Tell whether a set-valued term is maximal monotone. The normal cone of a user's projector may not be."""
+    return term.monotone and not (isinstance(term, NormalCone) and not _is_convex(term.of))
 
 
 def parts_of(operator: Operator) -> list[Operator]:
@@ -183,15 +188,11 @@ def _projection(onto: ConvexSet) -> Profile:
     return Profile((Sector(_ZERO, _ONE, (why,)),), (), True)
 
 
-def _is_foreign(term: SetValued) -> bool:
-    return isinstance(term, NormalCone) and not _is_convex(term.of)
-
-
 def _set_valued(term: SetValued) -> Profile:
     if isinstance(term, Graph):  # filling in a jump upwards keeps every bound from below
         known = profile(term.operator)
         return replace(known, reached=()) if all(sector.lo.is_finite for sector in known.sectors) else Profile()
-    if not term.monotone or _is_foreign(term):
+    if not is_monotone_by_construction(term):
         return Profile()
     why = "A normal cone, like any subdifferential of a convex function, is monotone."
     return Profile((Sector(_ZERO, sp.oo, (why,)),), (), True)

@@ -1,0 +1,130 @@
+"""Deciding a relation between a method's parameters and constants that are known to lie between bounds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from hilbert.algorithms import sequences
+from hilbert.formula.nodes import Expr, Given, N, rewrite
+from hilbert.formula.numeric import values_at
+from hilbert.formula.printing import as_text
+from hilbert.operators.checks.answer import Status
+from hilbert.operators.checks.intervals import Undecidable, sign
+
+
+def filled(template: Expr, parameters: Mapping[str, Expr]) -> Expr:
+    """Put a method's parameters into a formula that names them, as functions of n."""
+
+    def rule(node: Expr) -> Expr:
+        return parameters[node.name].subs(N, node.args[0]) if _is_term(node, parameters) else node
+
+    return rewrite(template, rule)
+
+
+@dataclass(frozen=True)
+class Relation:
+    """One comparison, such as the first half of 0 < beta < 1, with the values of all that it names."""
+
+    link: Expr
+    parameters: Mapping[str, Expr]
+    constants: Mapping[Expr, tuple[Expr, Expr]]
+
+    def for_all_n(self) -> tuple[Status, str]:
+        """Return the status of the relation for every n ≥ 1, and a sentence that says why."""
+        for margin in self._margins():
+            best = self._extreme(margin, 1)
+            if (n := sequences.failure(margin.xreplace(best), self._strict)) is not None:
+                where = f"At n = {n}, " if margin.has(N) else "Here "
+                values = [f"{self._named(term)} = {_shown(self._term(term, n))}" for term in self._terms()]
+                facts = _listed([*values, *self._stated(best)])
+                how = " (only numerically)" * margin.has(Given)
+                return "refuted", f"{where}{facts}, so {self} fails{how}."
+        for margin in self._margins():
+            if not sequences.stays_positive(margin.xreplace(worst := self._extreme(margin, -1)), self._strict):
+                return "undecided", f"No n was found at which {self} fails, but that is no proof."
+        values = [f"{self._named(term)} = {as_text(filled(term, self.parameters))}" for term in self._terms()]
+        return "proved", f"Here {_listed([*values, *self._stated(worst)])}, so {self}{' for all n' * margin.has(N)}."
+
+    def in_the_limit(self) -> tuple[Status, str]:
+        """Return the status of the relation between the limit points, and a sentence that says why."""
+        trends = [self._trend(term) for term in self._terms()]
+        for margin in self._margins():
+            best = self._extreme(margin, 1)
+            if any(sign(span.hi) < self._strict for span in sequences.limits(margin.xreplace(best))):
+                return "refuted", f"Here {_listed([*trends, *self._stated(best)])}, so {self} fails in the limit."
+        for margin in self._margins():
+            worst = self._extreme(margin, -1)
+            if any(sign(span.lo) < self._strict for span in sequences.limits(margin.xreplace(worst))):
+                return "undecided", f"Here {_listed([*trends, *self._stated(worst)])}, which does not settle {self}."
+        return "proved", f"Here {_listed([*trends, *self._stated(worst)])}, so {self} in the limit."
+
+    def __str__(self) -> str:
+        return self._named(self.link)
+
+    @property
+    def _strict(self) -> bool:
+        return self.link.rel_op in ("<", ">")
+
+    def _margins(self) -> list[Expr]:
+        """Return the expressions that the relation asks to be positive, or nonnegative."""
+        gap = filled(self.link.lhs - self.link.rhs, self.parameters)
+        return {">": [gap], "<": [-gap], "=": [gap, -gap]}[self.link.rel_op[0]]
+
+    def _extreme(self, margin: Expr, side: int) -> dict[Expr, Expr]:
+        """Return the values of the constants, within their bounds, that make a margin greatest (1) or least (−1)."""
+        known = {name: lower for name, (lower, upper) in self.constants.items() if lower == upper}
+        box = {name: ends for name, ends in self.constants.items() if name not in known and margin.has(name)}
+        chosen = {name: value for name, value in known.items() if self.link.has(name)}
+        for name, (lower, upper) in box.items():
+            slopes = sequences.corners(side * margin.diff(name).xreplace(known), box)
+            if all(sequences.stays_positive(slope, False) for slope in slopes):
+                chosen[name] = upper
+            elif all(sequences.stays_positive(-slope, False) for slope in slopes):
+                chosen[name] = lower
+            else:
+                raise Undecidable("the relation may not be monotone in a constant that is not known exactly")
+        return chosen
+
+    def _stated(self, chosen: Mapping[Expr, Expr]) -> list[str]:
+        def bound(name: Expr) -> str:
+            lower, upper = self.constants[name]
+            return "=" if lower == upper else "≥" if chosen[name] == lower else "≤"
+
+        return [f"{name} {bound(name)} {_shown(value)}" for name, value in chosen.items()]
+
+    def _terms(self) -> list[Expr]:
+        return sorted(self.link.find(lambda node: _is_term(node, self.parameters)), key=str)
+
+    def _term(self, term: Expr, n: int) -> Expr:
+        sequence = filled(term, self.parameters)
+        if sequence.has(Given):
+            return sp.Float(float(values_at(sequence, N, n)))
+        huge = n > 1000 and any(power.exp.has(N) for power in sequence.atoms(sp.Pow))
+        return sequence.evalf(subs={N: n}) if huge else sequence.subs(N, n)
+
+    def _trend(self, term: Expr) -> str:
+        sequence = filled(term, self.parameters)
+        return f"{self._named(term)} {sequences.tendency(sequence) if sequence.has(N) else f'= {_shown(sequence)}'}"
+
+    def _named(self, expr: Expr) -> str:
+        """Return a formula as the theorem writes it, with beta for beta(n)."""
+        return as_text(expr.xreplace({term: sp.Symbol(term.name) for term in self._terms() if term.args == (N,)}))
+
+
+def _is_term(node: Expr, parameters: Mapping[str, Expr]) -> bool:
+    return isinstance(node, AppliedUndef) and node.name in parameters
+
+
+def _listed(facts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(facts[:-1]), *facts[-1:]])) or "both sides are known"
+
+
+def _shown(number: Expr) -> str:
+    """Return a short number as it is, and another as a decimal: in full if it ends, as what a user typed does."""
+    if number.is_infinite:
+        return "∞" if number > 0 else "−∞"
+    if number.is_Rational and 10**15 % number.q == 0:
+        return f"{float(number):.15g}"
+    return as_text(number) if number.is_Rational and number.q < 1000 else f"{float(number):.10g}"
