@@ -16,10 +16,10 @@ from hilbert.formula.closed_form import closed_form
 from hilbert.formula.nodes import Binder, Entries, Expr, K, substitute, unknown
 from hilbert.formula.printing import as_text
 from hilbert.formula.scope import Axis
+from hilbert.formula.structure import over_axis
 from hilbert.operator import Adjoint, Combination, Composition, Operator
 from hilbert.operators.checks.attempts import attempt
 from hilbert.operators.checks.formulas import outermost
-from hilbert.operators.checks.integrals import inner_product
 from hilbert.operators.checks.intervals import Undecidable, sign
 from hilbert.operators.checks.matrices import dimension, exact_matrix
 from hilbert.operators.checks.pointwise import in_z
@@ -126,7 +126,7 @@ def _function_inner(one: Expr, other: Expr, axis: Axis) -> Expr:
     shifted = ends and all(end.is_Integer for end in ends) and not product.has(Binder)
     if shifted and product.xreplace(dict.fromkeys(lists, sp.S.Zero)) == 0:
         return sp.Add(*(product.xreplace({K: sp.S(index)}) for index in range(max(ends))))
-    return _closed(inner_product(one, other, axis), axis)
+    return _closed(over_axis(one * other, axis), axis)
 
 
 def _plugged(expr: Expr, space: Space, x: Formulas) -> Expr:

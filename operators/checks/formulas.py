@@ -12,9 +12,10 @@ from hilbert.formula.closed_form import closed_form
 from hilbert.formula.nodes import Binder, Expr, Integral, Norm, Unknown, X, rewrite, substitute
 from hilbert.formula.printing import as_text
 from hilbert.formula.scope import Axis
+from hilbert.formula.structure import over_axis
 from hilbert.formula.survey import switches
 from hilbert.operators.checks.attempts import attempt
-from hilbert.operators.checks.integrals import COMPACT, Kernel, inner_product, kernel_profile, kernels_of
+from hilbert.operators.checks.integrals import COMPACT, Kernel, kernel_profile, kernels_of
 from hilbert.operators.checks.intervals import Undecidable, greatest, vanishes
 from hilbert.operators.checks.pointwise import Z, in_z, slope_profile
 from hilbert.operators.checks.ranges import span
@@ -197,7 +198,7 @@ def _multiple(expr: Expr, axis: Axis) -> Profile | None:
     if isinstance(core, Integral):
         return _integrals([(factor, core)], axis)
     if isinstance(core, Norm):
-        length = sp.sqrt(closed_form(inner_product(factor, factor, axis), axis))
+        length = sp.sqrt(closed_form(over_axis(factor**2, axis), axis))
         why = f"The norm is nonexpansive, and it multiplies a function of norm {shown(length)}."
         return Profile.lipschitz(length, why).after(formula_profile(core.opened(t)[0], axis), same_space=False)
     whole = core if not core.free_symbols else expr

@@ -13,6 +13,7 @@ from hilbert.formula.kernels import terms
 from hilbert.formula.nodes import Binder, Expr, Integral, Unknown, fresh, rational, substitute
 from hilbert.formula.numeric import values_at
 from hilbert.formula.scope import Axis
+from hilbert.formula.structure import over_axis
 from hilbert.formula.survey import switches
 from hilbert.operators.checks.attempts import attempt
 from hilbert.operators.checks.intervals import Undecidable, compare, enclose, hull, rounded, sign, vanishes
@@ -60,12 +61,6 @@ class Kernel:
             primitives = ((sp.Poly(part * there, s).integrate().as_expr(), *ends) for part, *ends in parts)
             return sp.expand(sum(each.subs(s, upper) - each.subs(s, lower) for each, lower, upper in primitives))
         return closed_form(sp.Add(*(Integral.over(part * there, s, *ends) for part, *ends in parts)), self.axis)
-
-
-def inner_product(one: Expr, other: Expr, axis: Axis) -> Expr:
-    """Return ⟨one, other⟩ as an integral that is not yet worked out."""
-    variable = fresh(axis.variable)
-    return Integral.over(substitute(one * other, axis.variable, variable), variable, axis.lower, axis.upper)
 
 
 def kernels_of(factor: Expr, integral: Expr, axis: Axis) -> Iterator[tuple[Expr, Kernel]]:
@@ -142,7 +137,7 @@ def _finite_rank(kernel: Kernel, shift: Expr) -> Profile:
     basis = list(dict.fromkeys([*pairs, *pairs.values()]))
     if len(pairs) > _HIGHEST_RANK or (axis.discrete and axis.upper < len(basis)):
         raise Undecidable("the rank is too high")
-    gram = sp.Matrix([[closed_form(inner_product(one, other, axis), axis) for other in basis] for one in basis])
+    gram = sp.Matrix([[closed_form(over_axis(one * other, axis), axis) for other in basis] for one in basis])
     matrix = shift * sp.eye(len(basis))
     for left, right in pairs.items():
         matrix[basis.index(left), :] += gram[basis.index(right), :]
@@ -188,7 +183,7 @@ def _hilbert_schmidt(kernel: Kernel) -> Profile:
     axis, one = kernel.axis, sp.S.One
 
     def exactly() -> Expr:
-        return sp.sqrt(closed_form(inner_product(kernel.each(lambda part: part**2)(one), one, axis), axis))
+        return sp.sqrt(closed_form(over_axis(kernel.each(lambda part: part**2)(one) * one, axis), axis))
 
     size = attempt(within, _SECONDS_FOR_A_BOUND / 2, exactly)
     if size is None:
@@ -258,7 +253,7 @@ def _schur_weights(kernel: Kernel) -> Profile:
 def _by_eigenfunction(kernel: Kernel, wave: Expr) -> Profile:
     axis, image = kernel.axis, kernel(wave)
     pairs = (wave, wave), (wave, image), (image, image)
-    length, mixed, square = (closed_form(inner_product(*pair, axis), axis) for pair in pairs)
+    length, mixed, square = (closed_form(over_axis(sp.Mul(*pair), axis), axis) for pair in pairs)
     if not vanishes(kernel.transposed(image) - square / length * wave):
         raise Undecidable("the wave is no singular function")
     size = sp.sqrt(square / length)

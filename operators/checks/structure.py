@@ -8,12 +8,11 @@ from operator import add
 import sympy as sp
 
 from hilbert.formula import calculus
-from hilbert.formula.closed_form import closed_form
 from hilbert.formula.nodes import Expr, Given
+from hilbert.formula.structure import gram
 from hilbert.operator import Adjoint, Combination, Composition, Operator
 from hilbert.operators.checks.attempts import attempt
 from hilbert.operators.checks.formulas import formula_profile
-from hilbert.operators.checks.integrals import inner_product
 from hilbert.operators.checks.intervals import Undecidable, approximately, compare, greatest, least, times
 from hilbert.operators.checks.matrices import dimension, gram_profile, matrix_profile
 from hilbert.operators.checks.sectors import Profile, Sector, shown, slopes_in
@@ -136,8 +135,7 @@ def _by_parts(operator: Operator) -> Profile | None:
         case Readings() if operator.is_affine and dimension(operator.domain) is None:
             axis = operator.domain.axis
             rows = [calculus.gradient(expr, axis) for expr in operator.exprs]
-            gram = sp.Matrix([[closed_form(inner_product(one, other, axis), axis) for other in rows] for one in rows])
-            return gram_profile(gram, "The coordinates are inner products with fixed functions.")
+            return gram_profile(gram(rows, rows, axis), "The coordinates are inner products with fixed functions.")
     return None
 
 
