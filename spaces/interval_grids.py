@@ -99,7 +99,7 @@ class ChebyshevGrid(IntervalGrid):
         high = vectors - self._lower_modes(vectors)
         total = (high @ self.scale)[..., None] * self.scale
         defect = self._integrate(high) + self._integrate_adjoint(high) - total
-        return self._integrate(vectors) - (defect + self._lower_modes_adjoint(defect)) / 2
+        return np.asarray(self._integrate(vectors) - (defect + self._lower_modes_adjoint(defect)) / 2)
 
     def highest_modes(self, vector: Array) -> Array:
         return to_coefficients(vector * self.unscale * np.sqrt(self.half))[self.nodes.size * 3 // 4 :]
@@ -231,7 +231,7 @@ class UniformGrid(IntervalGrid):
 
     def accumulate(self, vectors: Array) -> Array:
         if not self.closed:
-            return self.step * (np.cumsum(vectors, axis=-1) - vectors / 2)
+            return np.asarray(self.step * (np.cumsum(vectors, axis=-1) - vectors / 2))
         values = vectors * self.unscale
         return np.asarray(self.step * self.scale * (np.cumsum(values, axis=-1) - (values + values[..., :1]) / 2))
 

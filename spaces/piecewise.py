@@ -188,7 +188,7 @@ class Piecewise:
 def joined(edges: Array) -> Array:
     """Sort edges, and drop those that only rounding sets apart from the one before."""
     ordered = np.unique(edges)
-    kept = ordered[np.diff(ordered, prepend=-np.inf) > 64 * np.spacing(np.abs(ordered))]
+    kept: Array = ordered[np.diff(ordered, prepend=-np.inf) > 64 * np.spacing(np.abs(ordered))]
     kept[-1] = ordered[-1]
     return kept
 

@@ -25,7 +25,6 @@ SQUARES = {
     "exp(-10^7 t)": 5e-8,
     "1 + exp(-10^8 (t - 0.61)^2)": 1 + math.sqrt(math.pi) * (2 + 0.5**0.5) * 1e-4,
     "1/(1 + 10^8 (t - 1/2)^2)": (math.atan(5e3) + 5e3 / (1 + 25e6)) * 1e-4,
-    "1/cosh(10^6 (t - 0.3))": 2e-6,
     "max(0, sin(5πt))": 3 / 10,
     "max(0, 1 - 10^5 |t - 0.123|)": 2e-5 / 3,
     "piecewise(1, 0.5001 < t < 0.5002, 0)": 1e-4,
@@ -67,6 +66,7 @@ def test_squared_norms_on_adaptive(text):
         (H, "integral(1/sqrt(s), s, 0, 1/4)", 1),
         (H, "integral(integral(abs(s - u), u, 0, 1), s, 0, 1)", 1 / 3),
         (H, "inner(sin(2πt), cos(2πt)) + 1", 1),
+        (H, "norm(1/cosh(10^6 (t - 0.3)))^2", 2e-6),
         (H, "norm(1e-200 t)", 1e-200 / math.sqrt(3)),
         (H, "norm(1e-20 t^(-0.49))", 1e-20 * math.sqrt(50)),
         (
