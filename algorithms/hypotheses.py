@@ -7,6 +7,8 @@ A subject is a key of the problem or of the method. A formula may use the method
 from dataclasses import dataclass, field
 from typing import Literal
 
+__all__ = ["Assumed", "BoundedVariation", "Diverges", "Has", "Holds", "InTheLimit", "Summable", "Tends", "Theorem"]
+
 
 @dataclass(frozen=True)
 class Hypothesis:

@@ -106,6 +106,10 @@ class Run:
                     Status.NOT_FINITE,
                     f"a parameter divides by zero or overflows in iteration {self.n + 1}",
                 )
+            except AttributeError as error:
+                if type(error.obj) is np.ndarray and error.name in ("norm", "inner"):
+                    error.add_note("In a method, write norm(x) and inner(x, y), with: from hilbert import inner, norm")
+                raise
             self._record()
             return self._result(status, message)
 

@@ -7,7 +7,8 @@ import inspect
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, fields, replace
+from decimal import ROUND_CEILING, Context
 from functools import cache
 from typing import Any, ClassVar, Self
 
@@ -26,6 +27,7 @@ from hilbert.part import Counter, Part, uncounted
 from hilbert.space import Discretization
 from hilbert.vectors import Vector
 
+_REMEMBERED_FITS = 16
 METHODS: dict[str, type[Method]] = {}
 
 
@@ -55,7 +57,7 @@ class Method:
             METHODS[cls.name] = cls
 
     def __post_init__(self) -> None:
-        for key, role in _roles(type(self)).items():
+        for key, role in self.roles().items():
             value = getattr(self, key)
             with located(key):
                 if role == "Parameter":
@@ -71,6 +73,14 @@ class Method:
         """Return this method and the problem in the forms in which they run together."""
         if not isinstance(problem, Problem):
             raise InputError(f"{problem!r} is not a problem, such as FixedPoint(T)")
+        last = problem.fits.get(id(self))
+        if last is None:
+            if len(problem.fits) >= _REMEMBERED_FITS:
+                problem.fits.clear()
+            last = problem.fits[id(self)] = self, self._fitted(problem)  # holding the method keeps its id from reuse
+        return last[1]
+
+    def _fitted(self, problem: Problem) -> Fit:
         form, part = problem, None
         for wanted in (self.stated_for or self.solves, self.solves):
             found = form.restated(wanted)
@@ -94,10 +104,12 @@ class Method:
         """Return the copy of a fitted method that runs on a grid. Its `stated` is the method as it was."""
         bound, grid = copy.copy(self), problem.space.grid(on)
         object.__setattr__(bound, "stated", self)
-        for key, role in _roles(type(self)).items():
+        for key, role in self.roles().items():
             value = getattr(self, key)
             if role == "float":
-                value = value if type(value) is float and on.name != "exact" else grid.number(number(value))
+                value = (
+                    float(value) if type(value) in (int, float) and on.name != "exact" else grid.number(number(value))
+                )
             elif role == "Parameter" and on.name == "exact":
                 value = Parameter(value.expr, exact=True)
             elif isinstance(value, Part):
@@ -111,6 +123,12 @@ class Method:
 
     @classmethod
     @cache
+    def roles(cls) -> dict[str, str]:
+        """Return the role of each field."""
+        return {each.name: role_of(each) for each in fields(cls)}
+
+    @classmethod
+    @cache
     def points(cls) -> int:
         """Return how many points the method starts from."""
         if not hasattr(cls, "iterate"):
@@ -120,7 +138,7 @@ class Method:
     def _completed(self, problem: Problem) -> Self:
         """Return a copy with its operators read in the problem's space, and numbers put for L and M."""
         done = copy.copy(self)
-        for key, role in _roles(type(self)).items():
+        for key, role in self.roles().items():
             value = getattr(self, key)
             with located(key):
                 if role not in ("Parameter", "float"):
@@ -152,10 +170,6 @@ def number(value: Any) -> Expr:
     return parse(value, Scope("this constant", symbols=(L, M))).expr
 
 
-def _roles(method: type) -> dict[str, str]:
-    return {each.name: role_of(each) for each in fields(method)} if is_dataclass(method) else {}
-
-
 def _constant(symbol: Expr, problem: Problem, key: str) -> Expr:
     linear = [getattr(problem, name) for name, role in problem.roles().items() if role == "LinearMap"]
     values = (
@@ -164,4 +178,6 @@ def _constant(symbol: Expr, problem: Problem, key: str) -> Expr:
     if not values or not math.isfinite(max(values)):
         meaning = "a Lipschitz constant" if symbol == L else "the squared norm of the linear map"
         raise InputError(f"this uses {symbol}, {meaning}, and none is known for this problem: give {key} as a number")
-    return sp.Rational(f"{max(values):.12g}") or sp.S.One  # any L serves for a constant operator
+    # Twelve digits, rounded up unless the rest is rounding itself. For a constant operator any L serves.
+    digits = Context(prec=12, rounding=ROUND_CEILING).create_decimal_from_float(max(values) * (1 - 1e-14))
+    return sp.Rational(str(digits)) or sp.S.One

@@ -7,7 +7,7 @@ import re
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields
-from functools import partial
+from functools import cache, cached_property, partial
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -61,7 +61,13 @@ class Problem(Part):
             with located("solution"):
                 object.__setattr__(self, "solution", self.space.point(self.solution))
 
+    @cached_property
+    def fits(self) -> dict[int, Any]:
+        """The methods last fitted to this problem, so that a second start or grid does not fit them again."""
+        return {}
+
     @classmethod
+    @cache
     def roles(cls) -> dict[str, str]:
         """Return the keys that state this kind of problem, each with its role."""
         return {each.name: role_of(each) for each in fields(cls) if each.name not in ("solution", "space", "range")}
@@ -70,6 +76,10 @@ class Problem(Part):
         """Yield the other forms of this problem, the most natural first."""
         yield from ()
 
+    @cached_property
+    def first_view(self) -> Problem:
+        return next(self.views()).problem
+
     def measure(self, x: Vector) -> float:
         """Return the residual. This runs on the bound problem, and so may use the parts as a method does."""
         raise NotImplementedError
@@ -77,7 +87,7 @@ class Problem(Part):
     def gauge(self, on: Discretization, start: Vector) -> Gauge:
         """Return the residual as a function of vectors: `measure`, or else that of the first view."""
         if type(self).measure is Problem.measure:
-            return next(self.views()).problem.gauge(on, start)
+            return self.first_view.gauge(on, start)
         return self.bind(on).measure
 
     def residual(self, x: Any, x0: Any = 0) -> float:

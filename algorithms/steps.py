@@ -13,6 +13,11 @@ from hilbert.vectors import Vector, VectorMap, component, inner, norm
 _MOST_TRIALS = 2000
 
 
+def scaled(factor: float, x: Vector) -> Vector:
+    """Return factor·x. Many factors are 1, and then nothing is computed."""
+    return x if factor == 1 else factor * x
+
+
 def mix(x: Vector, y: Vector, weight: float) -> Vector:
     """Return (1 − weight)·x + weight·y."""
     return x + weight * (y - x)
@@ -44,10 +49,10 @@ def line_search(A: VectorMap, project: VectorMap, w: Vector, shrink: float, slop
     Aw = A(w)
     step: Any = 1
     for _ in range(_MOST_TRIALS):
-        y = project(w - Aw if step == 1 else w - step * Aw)
+        y = project(w - scaled(step, Aw))
         gap, turn = w - y, Aw - A(y)
         if not step * norm(turn) > slope * norm(gap):
-            return gap, turn if step == 1 else step * turn
+            return gap, scaled(step, turn)
         step *= shrink
     raise InnerSolveError(f"the line search found no step in {_MOST_TRIALS} trials")
 
@@ -84,6 +89,8 @@ def split_gap(A: Any, V: VectorMap, x: Vector) -> tuple[Vector, Vector]:
 
 def quotient(gap: Vector, back: Vector) -> float:
     """Return the step ‖gap‖²/‖back‖², which needs no ‖A‖. If `back` is 0, any step does nothing, and this is 0."""
+    if back is gap:  # A is the identity
+        return 1
     length = norm(back)
     return (norm(gap) / length) ** 2 if length else 0
 
@@ -105,7 +112,7 @@ def forward_backward(B: Any, step: float, forward: VectorMap) -> VectorMap:
 
 def steer(u: Vector, weight: float, gamma: float, pull: Vector, mu: float, F: VectorMap) -> Vector:
     """The viscosity step, weight·γ·pull + (I − weight·μF)u."""
-    return u + weight * gamma * pull - weight * mu * F(u)
+    return u + weight * (scaled(gamma, pull) - scaled(mu, F(u)))
 
 
 def implicit(step: VectorMap, start: Vector, modulus: float, accuracy: float) -> Vector:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from hilbert.algorithms.problem import Gauge, Problem, View
@@ -39,12 +40,15 @@ class SplitProblem(Problem):
 
     def conditions(self) -> tuple[list[Problem], Operator, Problem]:
         """Return the problems that x solves, the linear map, and the problem that the image solves."""
-        view = next(self.views()).problem
-        assert isinstance(view, SplitProblem)
-        return view.conditions()
+        assert isinstance(self.first_view, SplitProblem)
+        return self.first_view.conditions()
+
+    @cached_property
+    def _conditions(self) -> tuple[list[Problem], Operator, Problem]:
+        return self.conditions()
 
     def gauge(self, on: Discretization, start: Vector) -> Gauge:
-        here, linear, there = self.conditions()
+        here, linear, there = self._conditions
         gauges, image, gauge = [each.gauge(on, start) for each in here], linear.act(on), there.gauge(on, start)
         return lambda x: sum(each(x) for each in gauges) + gauge(image(x))
 

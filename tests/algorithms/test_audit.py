@@ -9,7 +9,9 @@ import sympy as sp
 
 from hilbert.algorithms import (
     CQ,
+    CompositeMinimization,
     Extragradient,
+    Fista,
     FixedPoint,
     Method,
     NullPoint,
@@ -297,3 +299,9 @@ def test_the_faults_of_the_papers_are_found(study, subject, claim, text):
 def test_what_the_papers_have_right_is_not_refuted():
     assert len(refuted_in("ugwunnadi-1")) == 6
     assert "cholamjiak swapped" not in {subject for subject, _ in refuted_in("jolaoso-aphane-3")}
+
+
+@pytest.mark.parametrize("curvature", ["(1/3)", "sqrt(2)", "1"])
+def test_the_longest_default_step_is_never_past_its_bound(curvature):
+    problem = CompositeMinimization(f"{curvature}*norm(x)^2/2", "norm(x)", space=L2())
+    assert "refuted" not in {found.status for found in audit(problem, Fista())}
