@@ -8,13 +8,14 @@ from hilbert.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+_SKIPPED = re.compile(r"\s*($|#(?![A-Z/0]+[!?]|N/A))")  # a comment, but not a spreadsheet's error such as #DIV/0!
 _SEPARATORS = (";", "\t", "|", ",", " ")
 Row = tuple[int, list[str]]
 
 
 def read_columns(text: str, name: str) -> tuple[list[float], list[float]]:
     """Return t and x(t). Titles and a header above the numbers are skipped, and so are empty rows and comments."""
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()[:1] not in ("", "#")]
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if not _SKIPPED.match(line)]
 
     def fail(number: int | None, message: str) -> InputError:
         error = InputError(message, dict(lines).get(number or 0))
@@ -28,9 +29,17 @@ def read_columns(text: str, name: str) -> tuple[list[float], list[float]]:
     if first is None:
         raise fail(None, "no row of two numbers, t and x(t), was found")
     header, rows = rows[first - 1][1] if first else [], rows[first:]
+    names = [cell.lower().replace(" ", "") for cell in header]
+    named = [[names.index(name) for name in options if name in names] for options in (("t", "time"), ("x(t)", "x"))]
+    if named[0] and len(names) == 2:
+        named[1] = [1 - named[0][0]]
+    if all(named):  # the header says which columns are meant
+        rows = [(n, [cells[found[0]] for found in named] if len(cells) == len(names) else cells) for n, cells in rows]
     for number, cells in rows:
         if len(cells) != 2:
-            cure = ". With decimal commas, separate the columns by semicolons" if separator == "," and cells[2:] else ""
+            cure = (
+                ". Name those columns t and x in a header, or with decimal commas use semicolons" if cells[2:] else ""
+            )
             raise fail(number, f"a row needs the two values t and x(t), and this one has {len(cells)}{cure}")
         for cell in cells:
             if not _NUMBER.fullmatch(cell) or not math.isfinite(float(cell.replace(",", "."))):
@@ -45,8 +54,7 @@ def read_columns(text: str, name: str) -> tuple[list[float], list[float]]:
             commas[0][0], f"'{commas[0][1]}' may have a decimal comma or a thousands separator: use a point, or neither"
         )
     t, values = ([float(cells[column].replace(",", ".")) for _, cells in rows] for column in (0, 1))
-    swapped = [cell.lower() in ("t", "time") for cell in header] == [False, True]
-    return (values, t) if swapped else (t, values)
+    return t, values
 
 
 def _rows(lines: list[tuple[int, str]], separator: str) -> list[Row]:
@@ -61,12 +69,12 @@ def _rows(lines: list[tuple[int, str]], separator: str) -> list[Row]:
             cells.pop()
         if cells:
             rows.append((number, cells))
-    blank = min((next(i for i, cell in enumerate(cells) if cell) for _, cells in rows[-50:]), default=0)
-    return [(number, cells[blank:] if not any(cells[:blank]) else cells) for number, cells in rows]
+    used = {index for _, cells in rows[-50:] for index, cell in enumerate(cells) if cell}
+    return [(number, [cell for index, cell in enumerate(cells) if cell or index in used]) for number, cells in rows]
 
 
 def _is_data(cells: list[str]) -> bool:
-    return len(cells) >= 2 and all(_NUMBER.fullmatch(cell) for cell in cells)
+    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= 2
 
 
 def _is_broken(cells: list[str]) -> bool:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from hilbert.algorithms.result import Result
 from hilbert.experiments.escaping import for_matplotlib
@@ -157,7 +157,9 @@ def draw_counts(ax: Axes, outcomes: Sequence[Outcome]) -> None:
     counts = []
     for index, each in enumerate(outcomes):
         points = sorted((level.nodes, level.result.iterations) for level in each.refinement.levels if level.result)
-        ax.plot(*zip(*points, strict=True), label=for_matplotlib(each.method), **_style(index))
+        ax.plot(
+            *zip(*points, strict=True), label=for_matplotlib(each.method), markersize=4 + 1.2 * index, **_style(index)
+        )
         counts += [count for _, count in points]
     ax.set_xscale("log", base=2)
     ax.xaxis.set_major_formatter("{x:.0f}")
@@ -288,7 +290,7 @@ def _draw_histories(ax: Axes, runs: Sequence[tuple[str, Result]], cost: bool) ->
     _log_scale(ax, "y", every)
     ends = [each[-1] for each in lengths if each.size] or [1]
     # A power of n is straight on two logarithmic axes, and a linear rate on one.
-    if max(ends) > 20 * min(ends) or (max(ends) > 60 and every.size and every.max() < 1e4 * every.min()):
+    if max(ends) > 10 * min(ends) or (max(ends) > 60 and every.size and every.max() < 1e4 * every.min()):
         _log_scale(ax, "x", np.concatenate(lengths))
     else:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
@@ -303,12 +305,12 @@ def _log_scale(ax: Axes, which: str, values: Array) -> None:
         return
     ax.set(**{f"{which}scale": "log"})
     axis = getattr(ax, f"{which}axis")
-    axis.set_minor_formatter(NullFormatter())
-    if positive.max() > 1e3 * positive.min():
-        axis.set_minor_locator(NullLocator())
-    if positive.max() < 12 * positive.min():  # let at least two powers of ten show
-        ends = 10.0 ** np.floor(np.log10(positive.min()) - 0.01) / 1.1, 10.0 ** np.ceil(np.log10(positive.max())) * 1.3
-        ax.set(**{f"{which}lim": (max(ends[0], 0.9) if which == "x" else ends[0], ends[1])})
+    axis.set_minor_locator(NullLocator())
+    if positive.max() < 120 * positive.min():  # too few powers of ten to read the scale by
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+    if positive.max() < 5 * positive.min():
+        ax.set(**{f"{which}lim": (positive.min() / (2.5 if which == "y" else 1.1), 2.5 * positive.max())})
 
 
 def _scale_counts(ax: Axes, counts: Sequence[int]) -> None:

@@ -14,6 +14,7 @@ from hilbert.experiments.storage import dump_outcome
 from hilbert.experiments.stored_elements import Json
 from hilbert.experiments.study import Case, Source, Study
 from hilbert.experiments.verdicts import Verdict
+from hilbert.part import Part
 from hilbert.spaces import Exact
 
 _read_here: list[tuple[Source, Study]] = []
@@ -51,6 +52,8 @@ def failure(study: Study, index: int, why: str) -> Json:
 def _outcome(case: Case, refinement: Refinement) -> Outcome:
     fit = case.task.fit
     parameters = {each.name: str(getattr(fit.method, each.name)) for each in fields(fit.method) if each.init}
+    # Operators and sets read best as they were written. Numbers are shown with L and M worked out.
+    parameters |= {key: text for key, text in case.given.items() if isinstance(getattr(fit.method, key), Part)}
     labels = case.method, fit.method.name, case.start, case.entry
     return Outcome(*labels, parameters, case.swept, str(case.task.stop), case.paper, fit.note, {}, (), (), refinement)
 

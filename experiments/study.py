@@ -63,6 +63,7 @@ class Case:
     swept: Mapping[str, str]
     paper: int | None
     measures: Mapping[str, Functional]
+    given: Mapping[str, str]
 
 
 class Study:
@@ -125,7 +126,7 @@ class Study:
         starts = _distinct(
             [start.name or _start_label(start.x0, start.x1, i) for i, start in enumerate(document.start)]
         )
-        found: list[tuple[int, dict[str, str], list[Task], dict[str, Functional]]] = []
+        found: list[tuple[int, dict[str, str], list[Task], dict[str, Functional], dict[str, Any]]] = []
         for values, swept in _combinations(defined):
             with defining(self._definitions(values)):
                 with located("problem"):
@@ -137,16 +138,17 @@ class Study:
                 for index, (method, choices) in enumerate(methods):
                     for parameters, own in _combinations(choices):
                         tasks = self._tasks(index, method, parameters, problem, points)
-                        found.append((index, swept | own, tasks, measures))
+                        found.append((index, swept | own, tasks, measures, parameters))
         found.sort(key=lambda entry: entry[0])
         names = [
             " ".join([document.method[i].label or methods[i][0].name, *map("=".join, swept.items())])
             for i, swept, *_ in found
         ]
-        for label, (index, swept, tasks, measures) in zip(_distinct(names), found, strict=True):
+        for label, (index, swept, tasks, measures, parameters) in zip(_distinct(names), found, strict=True):
+            given = {key: _shown(value) for key, value in parameters.items()}
             papers: Sequence[int | None] = document.method[index].paper or [None] * len(starts)
             for start, task, paper in zip(starts, tasks, papers, strict=True):
-                self.cases.append(Case(label, start, task, index, swept, paper, measures))
+                self.cases.append(Case(label, start, task, index, swept, paper, measures, given))
 
     def _method_choices(self, section: MethodSection) -> tuple[Any, dict[str, list[Any]]]:
         with located("name"):

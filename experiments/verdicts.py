@@ -21,6 +21,8 @@ _WORDS = {"travel": "distance from the iterate at n/2"}
 
 
 class Verdict(StrEnum):
+    """What the runs of a refinement study suggest about the iteration in the space itself."""
+
     STRONG = "strong"
     GRID_DEPENDENT = "grid-dependent"
     NOT_CONVERGED = "not-converged"

@@ -1,6 +1,7 @@
 """Reports and saved results."""
 
 import csv
+import html
 import json
 import math
 import os
@@ -15,6 +16,7 @@ from matplotlib.figure import Figure
 from hilbert import InputError
 from hilbert.algorithms.problem import KINDS
 from hilbert.experiments import load_results, report, run_study, storage
+from hilbert.experiments.running import collect
 from hilbert.experiments.study import Source, Study, bundled, load_study
 
 FORMATS = Path(__file__).parent / "formats"
@@ -76,7 +78,8 @@ def test_latex_tables_compile(out, tmp_path):
 
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
-PROBE = """<!DOCTYPE html><iframe src="report.html" onload="const page = this.contentDocument, images = [...page.images];
+PROBE = """<!DOCTYPE html><iframe src="report.html" onload="
+const page = this.contentDocument, images = [...page.images];
 document.body.textContent = JSON.stringify({title: page.title, scripts: page.scripts.length,
 drawn: images.filter(image => image.naturalWidth > 0 && image.src.startsWith('data:')).length, images: images.length,
 parts: [...page.querySelectorAll('h2')].map(part => part.textContent)})"></iframe>"""
@@ -84,8 +87,6 @@ parts: [...page.querySelectorAll('h2')].map(part => part.textContent)})"></ifram
 
 @pytest.mark.skipif(not BROWSER, reason="Chromium is not installed, so the report was not opened in a browser")
 def test_the_page_works_alone_in_a_browser(out, tmp_path):
-    import html
-
     shutil.copy(out / "report.html", tmp_path)
     (tmp_path / "probe.html").write_text(PROBE)
     flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
@@ -124,8 +125,6 @@ def test_every_problem_is_typeset():
 def test_every_kind_of_element_survives_json(space, refine, x0):
     text = f'space = {space}\nrefine = {refine}\nstart.x0 = "{x0}"\nstop.max_iterations = 2\nmethod.name = "picard"\n'
     study = Study(Source("s.toml", text + 'problem = { kind = "fixed-point", T = "x/2" }'))
-    from hilbert.experiments.running import collect
-
     stored = json.loads(storage.encoded(storage.dump_results(study, collect(study, None, 1, None), {})))
     assert (4 * storage.results_of(stored)[0].refinement.result.x).distance(x0) < 1e-9
 

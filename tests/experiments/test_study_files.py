@@ -41,6 +41,7 @@ def test_a_file_as_people_save_it_gives_the_clean_result(hilbert, write, study_t
         "Run 7, March\n\nt;x(t)\n0;1,5\n\n0,5;−2\n1;1000\n;\n",
         "# comment\n0\t1.5\n0.5\t-2\n1\t1000",
         '"t","x"\n"0","1,5"\n"0,5","-2"\n"1","1000"\n',
+        "note,t,,x\na,0,,1.5\nb,0.5,,-2\nc,1,,1000\n",
         "x,t\n1.5,0\n-2,0.5\n1000,1\n",
         "  0   1.5\n0.5  -2\n1 1000\n",
     ],
@@ -53,6 +54,7 @@ def test_csv_as_spreadsheets_write_it(text):
     ("text", "line", "cure"),
     [
         ("t,x\n0,1\n0,5,2,5\n1,2\n", 3, "semicolons"),
+        ("t,x\n#DIV/0!,1\n0,1\n1,2\n", 2, "not a number"),
         ("t,x\n0,n/a\n0.5,1\n1,2\n", 2, "not a number"),
         ("t,x\n0,1\n0.5,\n1,2\n", 3, "two values"),
         ("t;x\n0;1,250\n1;2\n", 2, "thousands"),
@@ -121,10 +123,11 @@ def test_a_later_format_is_refused_and_not_misread(study_text):
 
 
 VALUES = st.sampled_from(
-    ['""', '"x"', '"t"', "0", "-1", "nan", "inf", "1e400", "true", "1979-05-27", "[]", "[[]]", "{}", "[1, 2]", '["x", 1]',
-     "[[1, 2], [3]]", "{ a = 1 }", "{ sweep = [] }", "{ matrix = 1 }", '{ csv = 1, interpolation = [] }', "{ sum = {} }",
-     '{ product = "all" }', '{ compose = [] }', '{ resolvent = "x", step = -1 }', '"all"', '"sequences"', '"product"', "[{}]"]
-)  # fmt: skip
+    """"" | "x" | "t" | 0 | -1 | nan | inf | 1e400 | true | 1979-05-27 | [] | [[]] | {} | [{}] | [1, 2] | ["x", 1]
+    | [[1, 2], [3]] | { a = 1 } | { sweep = [] } | { matrix = 1 } | { csv = 1, interpolation = [] } | { sum = {} }
+    | { product = "all" } | { compose = [] } | { resolvent = "x", step = -1 } | "all" | "sequences" | "product"
+    """.replace("\n", "").split(" | ")
+)
 
 
 @FUZZ
