@@ -4,22 +4,18 @@ import math
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
-import numpy as np
 import sympy as sp
 
 from hilbert.element import Element
-from hilbert.formula.membership import poles
 from hilbert.formula.nodes import Entries, Expr, K, T
-from hilbert.formula.numeric import values_at
 from hilbert.formula.printing import as_text
 from hilbert.formula.scope import Axis
 from hilbert.formula.survey import last_feature
 from hilbert.part import Feature
 from hilbert.space import Grid
-from hilbert.spaces import L2, Panels
-from hilbert.spaces.meshing import ORDER, mesh_for
+from hilbert.spaces.meshing import overlooked
 from hilbert.spaces.nodal import NodalGrid
-from hilbert.vectors import Vector, inner, norm
+from hilbert.vectors import Vector, inner
 
 TEST_FUNCTIONS = 4
 
@@ -41,9 +37,8 @@ def missed_feature(features: Iterable[Feature], grid: Grid) -> str | None:
                 if axis.upper is sp.oo and not function.is_number and last_feature(function, axis) > nodal.nodes.size:
                     return as_text(function)
                 continue
-            for part in _narrow_parts(function, axis):
-                seen, true = _norm_on(part, nodal), _true_norm(part, axis)
-                if true and not 0.75 < seen / true < 1.3:
+            for part in _parts(function, axis):
+                if overlooked(part, axis, nodal.nodes, nodal.scale):
                     return as_text(part)
     return None
 
@@ -54,26 +49,13 @@ def _factors(grid: Grid) -> list[NodalGrid]:
     return [each for factor in getattr(grid, "factors", ()) for each in _factors(factor)]
 
 
-def _narrow_parts(function: Expr, axis: Axis) -> Iterator[Expr]:
-    """Yield the bounded parts of a function that one panel does not resolve. A condition counts as 0 or 1."""
+def _parts(function: Expr, axis: Axis) -> Iterator[Expr]:
+    """Yield the parts of a function that can be narrow. A condition counts as 0 or 1, and so does its opposite."""
     for node in dict.fromkeys(sp.preorder_traversal(function)):
-        if node.free_symbols == {axis.variable} and (node.is_Function or node.is_Pow or node.is_Relational):
-            for part in (
-                [node] if isinstance(node, sp.Expr) else [sp.Piecewise((v, node), (1 - v, True)) for v in (0, 1)]
-            ):
-                if mesh_for(part, axis).edges and all(pole.bounded for pole in poles(part, axis)):
-                    yield part
-
-
-def _norm_on(function: Expr, grid: NodalGrid) -> float:
-    with np.errstate(all="ignore"):
-        return norm(np.nan_to_num(values_at(function, T, grid.nodes), posinf=0, neginf=0) * grid.scale)
-
-
-@lru_cache(maxsize=256)
-def _true_norm(function: Expr, axis: Axis) -> float:
-    (grid,) = _factors(L2(axis.lower, axis.upper).grid(Panels(ORDER, mesh_for(function, axis).edges)))
-    return _norm_on(function, grid)
+        if node.free_symbols == {axis.variable} and isinstance(node, sp.Function | sp.Pow):
+            yield node
+        elif node.free_symbols == {axis.variable} and node.is_Relational:
+            yield from (sp.Piecewise((value, node), (1 - value, True)) for value in (0, 1))
 
 
 @lru_cache(maxsize=16)

@@ -54,6 +54,8 @@ class Evidence:
 
     def level(self) -> str | None:
         """Return a signal that has stopped falling, unless another shows that the run is only getting under way."""
+        if self._is_flat():
+            return self.lead
         leading = (name for name in self.signals if name != "travel" and self.ends[name] >= 4)
         if any(self.signals[name].gains_speed(self.ends[name], self.floor) for name in leading):
             return None
@@ -95,7 +97,7 @@ class Evidence:
         first = self.horizon
         longest = min(max(_LONGEST_LOOK * first, _PAST_TRANSIENTS), max(first, _LONGEST_RUN))
         while True:
-            for trial in self.top:
+            for trial in self.top if self.counts_settle() else ():
                 trial.look(self.horizon)
             if self.blown_up():
                 return
@@ -117,3 +119,12 @@ class Evidence:
         for name, signal in self.signals.items():
             self.ends[name] = agreement(signal, coarse[name], end, self.floor)
             self.trends[name] = signal.trend(self.ends[name], self.floor) if self.ends[name] else Trend.UNCLEAR
+
+    def _is_flat(self) -> bool:
+        """Tell whether the counts grow steadily, while the lead moves less than the grids differ where they agree."""
+        steps = [later.result.iterations - earlier.result.iterations for earlier, later in pairwise(self.trials[-4:])]
+        signal, end = self.signals[self.lead], self.ends[self.lead]
+        if self.counts_settle() or min(steps, default=0) < 1 or end < 4:
+            return False
+        noise = abs(self.top[0].signals()[self.lead].near(end) - signal.near(end))
+        return abs(signal.near(end / 2) - signal.near(end)) <= noise

@@ -63,6 +63,10 @@ class Ladder(ABC):
         """Estimate from one element alone how far it is from being resolved."""
         return 0.0
 
+    def is_blind(self) -> bool:
+        """Tell whether the present level is known to miss a part of the problem, whatever its results show."""
+        return False
+
     def freeze(self) -> None:
         """Take no note of further work on the present level."""
         return
@@ -95,7 +99,7 @@ def resolve(
     gaps: list[float] = []
     while not ladder.complete:
         target = tolerance * (value.norm() if isinstance(value, Element) else abs(value))
-        if error <= target or (noise and len(gaps) > 1 and max(gaps[-2:]) <= noise):
+        if error <= target or (noise and error < math.inf and len(gaps) > 1 and max(gaps[-2:]) <= noise):
             break
         try:
             if time.monotonic() > deadline:
@@ -107,6 +111,7 @@ def resolve(
             return value, Accuracy(error, target, cap.message)
         gaps.append(value.distance(previous) if isinstance(value, Element) else abs(value - previous))
         error = max(remaining(gaps), ladder.defect(value) if isinstance(value, Element) else 0)
+        error = math.inf if ladder.is_blind() else error
     return value, Accuracy(error, target)
 
 

@@ -30,7 +30,7 @@ def norm(x: Vector) -> float:
     if type(x) is not ndarray:
         length: float = x.norm()
         return length
-    square = x.dot(x)
+    square = float(x.dot(x))
     if _TINY < square < _HUGE:
         return sqrt(square)
     largest = float(np.abs(x).max(initial=0.0))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +15,9 @@ from hilbert.vectors import Array
 
 if TYPE_CHECKING:
     from hilbert.spaces.nodal import NodalGrid
+
+_COMMUTING = (operator.add, operator.mul, np.maximum, np.minimum)
+_IN_PLACE: dict[Any, Callable[[Any, Any], Any]] = {operator.add: operator.iadd, operator.mul: operator.imul}
 
 
 @dataclass(frozen=True)
@@ -31,10 +35,14 @@ class Place:
 
 @dataclass(frozen=True)
 class Code:
-    """A function of the operator's argument. If it does not depend on that, `value` is its result."""
+    """A function of the operator's argument. If it does not depend on that, `value` is its result.
+
+    It is `fresh` if each call returns a new array, which the caller may overwrite.
+    """
 
     function: Callable[[Any], Any]
     value: Any = None
+    fresh: bool = False
 
 
 def identity(argument: Any) -> Any:
@@ -53,30 +61,44 @@ def combine(function: Callable[..., Any], *codes: Code) -> Code:
     """Return the code for `function` of the results of `codes`."""
     if all(code.value is not None for code in codes):
         return constant(function(*(code.value for code in codes)))
-    if len(codes) == 1:
-        inner = codes[0].function
-        return Code(function if inner is identity else lambda x: function(inner(x)))
-    if len(codes) > 2:
-        parts = [code.function for code in codes]
-        return Code(lambda x: function(*[part(x) for part in parts]))
-    left, right = codes
-    if right.value is not None and function in (operator.add, operator.mul, np.maximum, np.minimum):
-        left, right = right, left
-    first, second = left.function, right.function
-    if left.value is None:
-        return Code(lambda x: function(first(x), second(x)))
-    known = left.value
-    if function is operator.mul and np.all(known == 1) and np.ndim(known) == 0:
-        return right
-    if np.ndim(known) == 0 and isinstance(known, float):
-        known = np.array(known)  # NumPy takes this form of a number quickest
-    if second is identity:
-        return Code(lambda x: function(known, x))
-    return Code(lambda x: function(known, second(x)))
+    if function in _COMMUTING and codes[1].value is not None:
+        codes = codes[::-1]
+    if function is operator.mul and np.ndim(codes[0].value) == 0 and codes[0].value == 1:
+        return codes[1]
+    return Code(_joined(function, codes), fresh=function in _IN_PLACE or isinstance(function, np.ufunc))
 
 
-def fold(function: Callable[[Any, Any], Any], codes: Sequence[Code]) -> Code:
+def update(function: Callable[[Any, Any], Any], left: Code, right: Code) -> Code:
+    """Add or multiply like `combine`, but in a fresh operand's own array. Each must be a number or fill the grid."""
+    own, other = (left, right) if left.fresh else (right, left)
+    if not own.fresh or (np.ndim(other.value) == 0 and other.value == 1):
+        return combine(function, left, right)
+    in_place, first, second, known = _IN_PLACE[function], own.function, other.function, _quick(other.value)
+    if known is not None:
+        return Code(lambda x: in_place(first(x), known), fresh=True)
+    return Code(lambda x: in_place(first(x), second(x)), fresh=True)
+
+
+def fold(pair: Callable[[Code, Code], Code], codes: Sequence[Code]) -> Code:
     """Combine any number of codes in pairs, as a balanced tree."""
     if len(codes) == 1:
         return codes[0]
-    return combine(function, fold(function, codes[: len(codes) // 2]), fold(function, codes[len(codes) // 2 :]))
+    return pair(fold(pair, codes[: len(codes) // 2]), fold(pair, codes[len(codes) // 2 :]))
+
+
+def _joined(function: Callable[..., Any], codes: Sequence[Code]) -> Callable[[Any], Any]:
+    """Return the closure, in the form that makes the fewest calls."""
+    if len(codes) == 2 and codes[0].value is not None:
+        function, codes = partial(function, _quick(codes[0].value)), codes[1:]
+    parts = [code.function for code in codes]
+    first, last = parts[0], parts[-1]
+    if len(parts) == 1:
+        return function if first is identity else lambda x: function(first(x))
+    if len(parts) == 2:
+        return lambda x: function(first(x), last(x))
+    return lambda x: function(*[part(x) for part in parts])
+
+
+def _quick(value: Any) -> Any:
+    """NumPy takes a number quickest as an array of no dimension."""
+    return np.array(value) if isinstance(value, float) else value

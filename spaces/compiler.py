@@ -17,7 +17,7 @@ import sympy as sp
 from hilbert.formula.membership import finite_values
 from hilbert.formula.nodes import Binder, Expr, Norm, Unknown
 from hilbert.formula.numeric import evaluate, operation, values_at
-from hilbert.spaces.code import Code, Place, combine, constant, fold, identity
+from hilbert.spaces.code import Code, Place, combine, constant, fold, identity, update
 from hilbert.spaces.integrals import integral
 from hilbert.vectors import Vector, norm
 
@@ -49,7 +49,7 @@ class Compiler:
             if expr.is_Mul:
                 return self._product(expr, place)
             if expr.is_Add:
-                return fold(operator.add, [self.vector(part, place) for part in self._grouped(expr)])
+                return fold(partial(update, operator.add), [self.vector(part, place) for part in self._grouped(expr)])
             if isinstance(expr, sp.Max | sp.Min | sp.Abs):
                 return combine(operation(expr)[0], *(self.vector(part, place) for part in expr.args))
             if isinstance(expr, Binder) and not isinstance(expr, Norm):
@@ -83,7 +83,7 @@ class Compiler:
             place = Place(place.points, place.grid, lenient=True)
         if expr.is_Add or expr.is_Mul:
             parts = [self.values(part, place) for part in self._grouped(expr)]
-            return fold(operator.add if expr.is_Add else operator.mul, parts)
+            return fold(partial(combine, operator.add if expr.is_Add else operator.mul), parts)
         function, arguments = operation(expr)
         return combine(function, *(self.values(argument, place) for argument in arguments))
 
@@ -97,7 +97,7 @@ class Compiler:
         rest = sp.Mul(*(factor for factor in factors if factor is not carrier))
         if rest == -1:
             return combine(operator.neg, self.vector(carrier, place))
-        return combine(operator.mul, self.values(rest, place), self.vector(carrier, place))
+        return update(operator.mul, self.vector(carrier, place), self.values(rest, place))
 
     def _grouped(self, expr: Expr) -> tuple[Expr, ...]:
         """Return the terms of a sum or the factors of a product, with the known ones gathered into one."""
@@ -114,7 +114,7 @@ class Compiler:
 
     def _scaled(self, values: Code, place: Place) -> Code:
         assert place.grid is not None
-        return combine(operator.mul, constant(place.grid.scale), values)
+        return update(operator.mul, values, constant(place.grid.scale))
 
     def _at_own_nodes(self, value: Expr, place: Place) -> bool:
         return place.grid is self.source and value.args[0] in place.points

@@ -7,7 +7,7 @@ separable ones. Only what is left (singular kernels, or x inside the kernel) tak
 from __future__ import annotations
 
 import operator
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,10 +17,11 @@ from numpy.polynomial.chebyshev import chebval
 from hilbert import limits
 from hilbert.errors import FormulaError, NotInSpaceError
 from hilbert.formula.kernels import Term, terms
-from hilbert.formula.nodes import Binder, Expr, Unknown
+from hilbert.formula.nodes import Binder, Expr, Unknown, rational
 from hilbert.formula.numeric import end_clustered_rule, evaluate
 from hilbert.formula.scope import Axis
 from hilbert.spaces.code import Code, Place, combine, constant, fold
+from hilbert.spaces.meshing import overlooked
 from hilbert.spaces.polynomials import chebyshev_points, to_coefficients
 from hilbert.vectors import Array
 
@@ -37,16 +38,19 @@ def integral(compiler: Compiler, expr: Expr, place: Place, scaled: bool) -> Code
     scale = place.grid.scale if scaled and place.grid else 1.0
     codes = []
     for term in terms(expr, source.space.axis, outer):
+        factor, weight = compiler.values(term.outer, place), scale
+        if factor.value is not None and term.kernel == 1 and not (term.lower + term.upper).free_symbols:
+            factor, weight = constant(1.0), scale * factor.value  # the integral is one number, spread by one product
         try:
-            code = _structured(compiler, term, place, scale)
+            code = _structured(compiler, term, place, weight)
         except NotInSpaceError:  # the integrand may be finite between its limits, though not at every node
             if (term.lower, term.upper) == (source.space.axis.lower, source.space.axis.upper):
                 raise
             code = None
         if code is None:
-            code = combine(operator.mul, constant(scale), _point_by_point(compiler, term, place))
-        codes.append(combine(operator.mul, compiler.values(term.outer, place), code))
-    return fold(operator.add, codes) if codes else constant(0 * scale)
+            code = combine(operator.mul, constant(weight), _point_by_point(compiler, term, place))
+        codes.append(combine(operator.mul, factor, code))
+    return fold(partial(combine, operator.add), codes) if codes else constant(0 * scale)
 
 
 def _structured(compiler: Compiler, term: Term, place: Place, scale: Any) -> Code | None:
@@ -66,6 +70,8 @@ def _structured(compiler: Compiler, term: Term, place: Place, scale: Any) -> Cod
     (variable,), outer = place.points, place.grid.space.axis
     factors = None if axis.discrete or outer.discrete else _low_rank(term, variable, outer, axis)
     if factors is None:
+        if source.on.name == "automatic" and not axis.discrete and _overlooks(source, term, variable, outer):
+            source.blind = True
         dense = _dense(source, term, place, scale, integrand) if whole or axis.discrete else None
         return dense or (None if axis.discrete else _product_rule(source, term, place, scale, integrand))
     left, right = (
@@ -150,6 +156,19 @@ def _low_rank(term: Term, variable: Expr, outer: Axis, inner: Axis) -> tuple[Arr
             rank = int((sizes > 4e-16 * sizes[0]).sum())
             return left[:, :rank] * sizes[:rank], right[:rank].T
     return None
+
+
+def _overlooks(source: NodalGrid, term: Term, variable: Expr, outer: Axis) -> bool:
+    """Tell whether the nodes miss most of a row of the kernel, as they do a narrow ridge."""
+    axis = source.space.axis
+    for share in (0.137, 0.5, 0.863):
+        point = outer.ends[0] + share * (outer.ends[1] - outer.ends[0])
+        row = term.kernel.xreplace(
+            {variable: rational(round(point) if outer.discrete else point), term.variable: axis.variable}
+        )
+        if overlooked(row, axis, source.nodes, source.scale):
+            return True
+    return False
 
 
 def _dense(source: NodalGrid, term: Term, place: Place, scale: Any, integrand: Code) -> Code | None:

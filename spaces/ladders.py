@@ -22,6 +22,7 @@ from hilbert.vectors import Array, norm
 MOST_NODES = 2**18
 MOST_LEVELS = 16
 _TRUSTING_LEVELS = 3
+_HIGHEST_ORDER = 60
 
 
 def choose_ladder(features: Sequence[Feature]) -> Ladder:
@@ -110,12 +111,17 @@ class PanelLadder(Ladder):
         return True
 
     def defect(self, element: Element) -> float:
+        if self.is_blind():
+            return np.inf
         # The edge at the top of a narrow bump brings its feet to light, though no node stands on it yet.
         latest = self._kinks(recent=True) if 0 < self.level < _TRUSTING_LEVELS else []
         if len(latest) > len(self.kinks) and _hidden(latest, np.union1d(self.ends, self.on.breakpoints)):
             return np.inf
         with np.errstate(over="ignore"):
             return norm(np.array([norm(tails) for _, tails in _tails(element)]))
+
+    def is_blind(self) -> bool:
+        return any(grid.blind for grid in self.on.grids)
 
     def freeze(self) -> None:
         for grid in self.on.grids:
@@ -151,6 +157,9 @@ class PanelLadder(Ladder):
         edges = self._with(edges, _hidden(earlier, edges))
         wide = np.diff(edges, prepend=-np.inf) > 2.0**-41 * np.abs(edges)
         order = ORDER + 4 * min(self.level, 4 - self.level % 2)
+        if self.level:  # kinks that were dropped must not leave fewer nodes than the level before had
+            order = max(order, min(self.on.total // (int(wide.sum()) - 1) + 1, _HIGHEST_ORDER))
+            order += order == self.on.nodes
         self.on = Automatic(order, tuple(edges[wide][1:-1].tolist()))
 
     def _with(self, edges: Array, kinks: list[float]) -> Array:

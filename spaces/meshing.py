@@ -13,7 +13,7 @@ from hilbert.formula.numeric import values_at
 from hilbert.formula.scope import Axis
 from hilbert.formula.survey import landmarks
 from hilbert.spaces.polynomials import gauss_rule
-from hilbert.vectors import Array
+from hilbert.vectors import Array, norm
 
 ORDER = 16
 MOST_PANELS = 8000
@@ -57,6 +57,17 @@ def mesh_for(function: Expr, axis: Axis) -> Mesh:
         left, right = np.append(left[split], middle), np.append(middle, right[split])
     inner = np.unique(np.concatenate(done))[1:-1]
     return Mesh(tuple(inner.tolist()), tuple(float(place) for place in singular if place in stuck))
+
+
+def overlooked(function: Expr, axis: Axis, nodes: Array, scale: Array) -> bool:
+    """Tell whether a grid gets the norm of a bounded function far wrong, as it does for a spike between its nodes."""
+    if function.is_number or not all(pole.bounded for pole in poles(function, axis)):
+        return False
+    edges = np.array([axis.ends[0], *mesh_for(function, axis).edges, axis.ends[1]])
+    with np.errstate(all="ignore"):
+        true = norm(_misfit(function, axis, edges[:-1], edges[1:], np.array([]))[1]) if len(edges) > 2 else 0
+        seen = norm(np.nan_to_num(values_at(function, axis.variable, nodes), posinf=0, neginf=0) * scale)
+    return bool(true) and not 0.75 < seen / true < 1.3
 
 
 def _misfit(function: Expr, axis: Axis, left: Array, right: Array, singular: Array) -> tuple[Array, Array]:

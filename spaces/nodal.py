@@ -23,6 +23,9 @@ _DENSE_NODES = 256
 class NodalGrid(Grid):
     """Nodes with positive weights. A vector is `scale * values`, where `scale` is the root of the weights."""
 
+    # Set once a kernel was compiled that these nodes all but miss.
+    blind = False
+
     def __init__(self, space: Space, on: Discretization, nodes: Array, weights: Array) -> None:
         super().__init__(space, on)
         self.nodes, self.scale = nodes, np.sqrt(weights)

@@ -166,6 +166,8 @@ def _edges(points: tuple[Expr, ...], outer: Axis | None, inner: Axis) -> Iterato
     for point in points:
         if not (point.is_Symbol or point.is_number):
             yield from coefficients(sp.Max(inner.lower, sp.Min(inner.upper, point)), outer, inner)
+            if inner.discrete:  # x(k/100) puts the first coordinates far out
+                yield from coefficients(sp.Piecewise((1, point <= 4), (0, True)), outer, inner)
         elif point.is_number and point.is_finite and inner.discrete:
             yield inner, sp.Piecewise((1, inner.variable <= point), (0, True))
 

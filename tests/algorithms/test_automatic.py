@@ -102,3 +102,8 @@ def test_every_method_steps_on_adaptive_as_on_gauss(name, problem_for_method):
     adaptive, grid = (solve(problem, METHODS[name](), "e^t", on=on, max_iterations=2) for on in (Adaptive(), Gauss(48)))
     assert adaptive.iterations == grid.iterations == 2
     assert adaptive.x.distance(grid.x) < 1e-9
+
+
+def test_a_kernel_too_narrow_for_any_grid_is_reported():
+    ridge = FixedPoint("integral(exp(-10^10*(t - s - 0.1)^2)*x(s), s, 0, 1)", space=L2())
+    assert not solve(ridge, Picard(), x0=1, max_iterations=1, seconds=0.5).accuracy.met

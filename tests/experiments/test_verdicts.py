@@ -269,6 +269,12 @@ def test_a_ladder_that_ends_before_the_damping_begins_is_not_called_weak():
     assert (automatic.verdict, automatic.result.iterations) == ("strong", 99 + 10)
 
 
+@pytest.mark.parametrize(("T", "start"), [("sqrt(2)*x(2t)", 1), ("piecewise(x(2t), t < 1/2, x(2t - 1))", "sin(2πt)")])
+def test_an_isometry_of_l2_that_concentrates_or_oscillates_is_weak(T, start):
+    study = refine(on_functions(T), Picard(), start, ladder=[Gauss(n) for n in (32, 64, 128, 256)], error=0.1)
+    assert study.verdict == "grid-dependent"
+
+
 def test_midpoint_rule_shows_order_two_and_extrapolates():
     problem = on_functions("1 + integral(x(s), s, 0, t)", "e^t")
     study = refine(problem, Picard(), 0, ladder=[Midpoint(n) for n in (16, 32, 64, 128)], max_iterations=30)

@@ -175,3 +175,7 @@ def test_what_does_not_fit_is_refused():
     for mix in (lambda A, B: A + B, lambda A, B: A @ B, lambda A, B: A(B("t"))):
         with pytest.raises(SpaceMismatchError):
             mix(operator(H, "x"), operator(WIDE, "x"))
+
+
+def test_an_operator_that_moves_the_first_coordinates_far_out():
+    assert operator(Sequences(), "x(k/100)")([0, 1])(100) == 1
