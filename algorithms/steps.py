@@ -20,7 +20,7 @@ def scaled(factor: float, x: Vector) -> Vector:
 
 def mix(x: Vector, y: Vector, weight: float) -> Vector:
     """Return (1 − weight)·x + weight·y."""
-    return x + weight * (y - x)
+    return _advanced(x, weight, y - x)
 
 
 def average(maps: Sequence[VectorMap]) -> VectorMap:
@@ -38,7 +38,7 @@ def inertia(x: Vector, previous: Vector, cap: float, reach: float) -> Vector:
     """Return x + θ(x − previous), with the largest θ ≤ `cap` that moves no further than `reach`."""
     stride = x - previous
     length = norm(stride)
-    return x + min(cap, reach / length) * stride if length else x
+    return _advanced(x, min(cap, reach / length), stride) if length else x
 
 
 def line_search(A: VectorMap, project: VectorMap, w: Vector, shrink: float, slope: float) -> tuple[Vector, Vector]:
@@ -67,7 +67,7 @@ def fixed_search(A: VectorMap, project: VectorMap, w: Vector, step: float) -> tu
 def contract(w: Vector, gap: Vector, turn: Vector, eta: float) -> Vector:
     """He's contraction w − ηγΘ, with Θ = gap − turn and γ = ⟨gap, Θ⟩/‖Θ‖², or 0 if Θ = 0."""
     direction = gap - turn
-    return w - eta * component(gap, direction) * direction
+    return _advanced(w, -eta * component(gap, direction), direction)
 
 
 def subgradient_extragradient(A: VectorMap, project: VectorMap, x: Vector, step: float) -> Vector:
@@ -112,7 +112,7 @@ def forward_backward(B: Any, step: float, forward: VectorMap) -> VectorMap:
 
 def steer(u: Vector, weight: float, gamma: float, pull: Vector, mu: float, F: VectorMap) -> Vector:
     """The viscosity step, weight·γ·pull + (I − weight·μF)u."""
-    return u + weight * (scaled(gamma, pull) - scaled(mu, F(u)))
+    return _advanced(u, weight, scaled(gamma, pull) - scaled(mu, F(u)))
 
 
 def implicit(step: VectorMap, start: Vector, modulus: float, accuracy: float) -> Vector:
@@ -143,3 +143,10 @@ def haugazeau_step(start: Vector, x: Vector, y: Vector) -> Vector:
     if norm(across) <= 1e-14 * norm(ahead):
         raise InnerSolveError("the two half-spaces do not meet, so there is no fixed point")
     return x + (norm(ahead) / norm(across)) ** 2 * across
+
+
+def _advanced(x: Vector, length: float, direction: Vector) -> Vector:
+    """Return x + length·direction. The direction must be a temporary, for an array is reused for the result."""
+    direction *= length
+    direction += x
+    return direction

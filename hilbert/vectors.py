@@ -33,8 +33,10 @@ def norm(x: Vector) -> float:
     square = float(x.dot(x))
     if _TINY < square < _HUGE:
         return sqrt(square)
-    largest = float(np.abs(x).max(initial=0.0))
-    if not 0 < largest < inf:
+    if not square and not np.count_nonzero(x):
+        return 0.0
+    largest = float(np.abs(x).max())
+    if not largest < inf:
         return largest
     scaled = x / largest
     return largest * sqrt(scaled.dot(scaled))

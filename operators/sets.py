@@ -146,7 +146,11 @@ class Ball(ConvexSet):
 
         def about_center(x: Vector) -> Vector:
             length = norm(offset := x - center)
-            return x if length <= radius else center + radius / length * offset
+            if length <= radius:
+                return x
+            offset *= radius / length
+            offset += center
+            return offset
 
         return about_center
 
@@ -239,7 +243,7 @@ class Box(ConvexSet):
                 callable(bound) and not hasattr(bound, "space")
             ):
                 return self.space.point(bound).expr
-            formula = parse(bound, Scope("a bound", axis.variable, axis))
+            formula = parse(bound, Scope("a bound", axis.variable, axis, outer=axis))
             require_real(formula, formula.expr, axis)
             require_member(Formula(nearest(formula.expr, 0, evaluate=formula.expr.is_number), formula.text), axis)
         return formula.expr

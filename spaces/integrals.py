@@ -98,7 +98,9 @@ def _between(source: NodalGrid, term: Term, place: Place, scale: Any) -> Any:
         if term.upper == axis.upper and term.lower in place.points:
 
             def rest(vector: Array) -> Array:
-                return np.asarray(vector.dot(weights)[..., None] * weights - running(vector))
+                whole: Array = vector.dot(weights)[..., None] * weights
+                whole -= running(vector)
+                return whole
 
             return rest if convert is None else lambda vector: convert * rest(vector)
     lower, upper = _limits(term, place, axis)

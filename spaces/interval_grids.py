@@ -231,7 +231,10 @@ class UniformGrid(IntervalGrid):
 
     def accumulate(self, vectors: Array) -> Array:
         if not self.closed:
-            return np.asarray(self.step * (np.cumsum(vectors, axis=-1) - vectors / 2))
+            sums: Array = vectors.cumsum(axis=-1)
+            sums -= 0.5 * vectors
+            sums *= self.step
+            return sums
         values = vectors * self.unscale
         return np.asarray(self.step * self.scale * (np.cumsum(values, axis=-1) - (values + values[..., :1]) / 2))
 
