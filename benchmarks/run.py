@@ -1,0 +1,166 @@
+"""Time Hilbert Lab beside its peers, and check that the answers agree: python benchmarks/run.py [PART ...]
+
+The contenders take turns, and each figure is the median of the ratios within a turn.
+"""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import math
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import by_hand
+import cases
+import peers
+from cases import Case
+
+Work = Callable[[], Any]
+
+
+def timed(work: Work) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def ratio(first: Work, second: Work, turns: int) -> tuple[float, float]:
+    """Return the median of first's time over second's, and first's median time. Both have run before."""
+    times = [(timed(first), timed(second)) for _ in range(turns)]
+    return statistics.median(a / b for a, b in times), statistics.median(a for a, _ in times)
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def against(name: str, ours: Work, theirs: Work, turns: int = 31, agree: float = 1e-9) -> None:
+    mine, other = ours(), theirs()
+    if not math.isclose(mine, other, rel_tol=agree):
+        sys.exit(f"{name}: the answers differ, {mine!r} against {other!r}")
+    share, seconds = ratio(ours, theirs, turns)
+    row(
+        name,
+        f"{1000 * seconds:.3g} ms",
+        f"{share:.2f} times its time" if share > 0.4 else f"{1 / share:.1f} times as fast",
+    )
+
+
+def norm_after(case: Case, nodes: int | None, iterations: int) -> float:
+    return case.solve(nodes, max_iterations=iterations).x.norm()
+
+
+def loops() -> None:
+    pairs = (
+        (cases.EXAMPLE_3, by_hand.example_3, 500),
+        (cases.POINTWISE, by_hand.pointwise, 2000),
+        (cases.VOLTERRA, by_hand.volterra, 2000),
+        (cases.HAMMERSTEIN, by_hand.hammerstein, 2000),
+        (cases.EXAMPLE_3, by_hand.example_3, 30),
+    )
+    for nodes in (64, 4096):
+        for case, loop, iterations in pairs:
+            name = f"{case.name}, {iterations} iterations, {nodes} nodes, against NumPy"
+            against(name, partial(norm_after, case, nodes, iterations), partial(loop(nodes), iterations))
+
+
+def libraries() -> None:
+    example = partial(norm_after, cases.EXAMPLE_3)
+    for iterations in (500, 30):
+        odl = partial(peers.odl_example_3(64), iterations)
+        against(f"Example 3, {iterations} iterations, 64 nodes, against ODL", partial(example, 64, iterations), odl, 11)
+    against(
+        "Example 3, Case I, automatic, against ChebPy",
+        partial(example, None, 30),
+        partial(peers.chebpy_example_3, 30),
+        11,
+    )
+    against("The same, 5 iterations, against SymPy", partial(example, None, 5), partial(peers.sympy_example_3, 5), 3)
+    proximal = partial(peers.pyproximal_volterra(64), 2000)
+    against(
+        "Volterra split feasibility, 64 nodes, against PyProximal",
+        partial(norm_after, cases.VOLTERRA, 64, 2000),
+        proximal,
+        11,
+        1e-6,
+    )
+
+
+def peak(work: Work) -> float:
+    tracemalloc.start()
+    work()
+    size = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return size
+
+
+def tenfold(name: str, large: Work, small: Work) -> None:
+    """The memory is the peak of a first run, which makes the grid and compiles the formulas."""
+    memory = peak(large), peak(small)
+    share, seconds = ratio(large, small, 5)
+    row(
+        name,
+        f"{seconds:.3g} s, {memory[0] / 1e6:.3g} MB",
+        f"{share:.1f} times the time, {memory[0] / memory[1]:.1f} times the memory",
+    )
+
+
+def scaling() -> None:
+    run = partial(norm_after, cases.POINTWISE, 64)
+    run(10)
+    tenfold("Pointwise, 10⁵ against 10⁴ iterations", partial(run, 100_000), partial(run, 10_000))
+    even = Case(**vars(cases.POINTWISE) | {"rule": cases.VOLTERRA.rule})
+    for power, name in ((4, "10⁴ against 10³"), (5, "10⁵ against 10⁴"), (6, "10⁶ against 10⁵")):
+        sizes = 10**power, 10 ** (power - 1) + 2  # not the grid that the row before has left in the cache
+        tenfold(f"Pointwise, {name} nodes", *(partial(norm_after, even, nodes, 30) for nodes in sizes))
+    for case in cases.KERNELS:
+        tenfold(f"{case.name}, 10⁶ against 10⁵ nodes", *(partial(norm_after, case, n + 1, 10) for n in (10**6, 10**5)))
+
+
+def command(*arguments: str) -> Work:
+    return partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True)
+
+
+def commands() -> None:
+    hilbert = partial(command, "-m", "hilbert.experiments")
+    for name, work in (
+        ("import hilbert", command("-c", "import hilbert")),
+        ("hilbert --help", hilbert("--help")),
+        ("hilbert run jolaoso-aphane-3", hilbert("run", "jolaoso-aphane-3")),
+    ):
+        work()
+        share, seconds = ratio(work, command("-c", "import numpy"), 5)
+        row(f"`{name}`", f"{seconds:.2f} s", f"{share:.1f} times the time of `import numpy`")
+
+
+def jobs() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        study = Path(folder) / "sweep.toml"
+        study.write_text(f"""
+            problem = {{ kind = "variational-inequality", A = "t*x(t) + tanh(x(t)) - cos(3t)", C = "norm(x) <= 0.25" }}
+            start = {{ x0 = "t" }}
+            method = {{ name = "extragradient", step = {[1e-4 + step * 1e-6 for step in range(60)]} }}
+            stop = {{ max_iterations = 16384 }}
+            refine = {{ nodes = [16, 32, 64] }}
+        """)
+        one, two = (command("-m", "hilbert.experiments", "run", str(study), "--json", "--jobs", n) for n in "12")
+        share, seconds = ratio(one, two, 1)
+        row("A sweep of 60 steps, one job against two", f"{seconds:.0f} s", f"{share:.2f} times its time")
+
+
+PARTS = {part.__name__: part for part in (loops, libraries, scaling, commands, jobs)}
+
+if __name__ == "__main__":
+    row("Measure", "Hilbert Lab", "Ratio")
+    row("---", "---", "---")
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()
