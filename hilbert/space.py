@@ -93,7 +93,7 @@ class Space(ABC):
         return f"${self.latex()}$"
 
     def _read(self, value: Any) -> Any:
-        formula = parse(value, Scope(f"an element of {self}", self.axis.variable, self.axis))
+        formula = parse(value, Scope(f"an element of {self}", self.axis.variable, self.axis, outer=self.axis))
         require_member(formula, self.axis)
         return formula.expr
 

@@ -20,7 +20,7 @@ _FORMS = "norm(x - c) <= r, inner(x, a) <= b, inner(x, a) = b and lower <= x(t) 
 def read_set(space: Space, text: Any) -> ConvexSet:
     """Return the ball, half-space, hyperplane or box that a relation describes, or an intersection of them."""
     axis = space.axis
-    formula = parse(text, Scope("a set", axis.variable, axis, ("x",), condition=True))
+    formula = parse(text, Scope("a set", axis.variable, axis, ("x",), condition=True, outer=axis))
     sets: list[ConvexSet] = []
     lowers: list[Expr] = []
     uppers: list[Expr] = []

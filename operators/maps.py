@@ -38,7 +38,7 @@ def argument_of(space: Space) -> tuple[Axis, tuple[str, ...]]:
 def read_formula(definition: Any, what: str, domain: Space, outer: Axis | None, more: tuple[str, ...] = ()) -> Formula:
     """Read a formula in x, and refuse it if a function in it is not real."""
     axis, names = argument_of(domain)
-    formula = parse(definition, Scope(what, outer and outer.variable, axis, (*names, *more)))
+    formula = parse(definition, Scope(what, outer and outer.variable, axis, (*names, *more), outer=outer))
     for on, function in coefficients(formula.expr, outer, axis):
         require_real(formula, function, on)
     return formula
@@ -352,7 +352,17 @@ class CallableOperator(Operator):
 
     def act(self, on: Discretization) -> VectorMap:
         source, target = self.domain.grid(on), self.range.grid(on)
-        return lambda x: returned(self.function(handed(source, x)), target)
+        return lambda x: returned(self._called(handed(source, x)), target)
+
+    def _called(self, x: Any) -> Any:
+        try:
+            return self.function(x)
+        except TypeError as error:
+            if "ufuncs" not in str(error):
+                raise
+            raise InputError(
+                f"{self} gives an element to NumPy, which wants its values: write lambda x: lambda t: np.sin(x(t))"
+            ) from error
 
     def act_adjoint(self, on: Discretization) -> VectorMap:
         if self.backward is None:

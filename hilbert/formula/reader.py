@@ -9,7 +9,7 @@ from lark import Token, Tree
 
 from hilbert import limits
 from hilbert.errors import FormulaError, InputError, suggest
-from hilbert.formula import ambiguity, functions
+from hilbert.formula import ambiguity, functions, indices
 from hilbert.formula.ambiguity import extent, items
 from hilbert.formula.grammar import DECIMAL_COMMA
 from hilbert.formula.nodes import Entries, Expr, Integral, K, Norm, depth, fresh, substitute, unknown
@@ -139,6 +139,8 @@ class Reader:
             allowed = [*self.variables, *self.scope.unknowns]
             may = f"may use {', '.join(allowed)}" if allowed else "has no variable"
             raise FormulaError(f"'{name}' is {_ROLES[name]}; {self.scope.what} {may}")
+        if name[:1] in self.scope.unknowns and name[1:].isdigit() and self._axis().discrete:
+            raise FormulaError(f"unknown name '{name}'. The coordinates are {name[0]}(0), {name[0]}(1), …")
         known = [*FUNCTIONS, *functions.CONSTANTS, *self.variables, *self.scope.unknowns, *self.definitions]
         raise FormulaError(f"unknown name '{name}'. {suggest(name, known)}")
 
@@ -150,8 +152,12 @@ class Reader:
             ambiguity.check_commas(self.text, node)
             entries = [self.value(entry) for entry in inside]
             if not all(entry.is_number for entry in entries):
-                raise FormulaError("the entries of a list must be numbers")
-            return Entries(self._here("a list", K), *entries)
+                raise FormulaError(
+                    "the entries of a list in a formula must be numbers. A matrix, or a formula for each coordinate, "
+                    'is a list of the study file or of Python, as in A = ["x(1)", "-x(0)"]'
+                )
+            index = self._here("a list", K)
+            return self._fitting(Entries(index, *entries), index)
         (content,) = self._arguments(node, "a bracket", 1)
         if opener == "‖":
             return self._norm(content)
@@ -209,11 +215,17 @@ class Reader:
             raise FormulaError(f"the point at which {name} is taken cannot depend on {name}")
         if point.is_number and not self._axis().discrete:
             raise FormulaError(f"an element of L² has no value at one point. For a product, write {name}*(…)")
+        indices.require_index(point, self._axis())
         return unknown(name)(point)
 
     def _defined(self, name: str, point: Expr) -> Expr:
         (variable,) = self.definitions[name].free_symbols
-        return substitute(self.definitions[name], variable, point)
+        value = substitute(self.definitions[name], variable, point)
+        return self._fitting(value, point) if point == self.variables.get(K.name) else value
+
+    def _fitting(self, expr: Expr, index: Expr) -> Expr:
+        indices.require_length(expr, index, self.scope.axis if index.is_Dummy else self.scope.outer)
+        return expr
 
     def _inside(self, variables: dict[str, Expr], nodes: list[Any]) -> list[Expr]:
         outer, self.variables = self.variables, variables
@@ -248,7 +260,11 @@ class Reader:
             raise FormulaError(f"the limits of {kind}(…) cannot depend on x")
         bound = fresh(axis.variable)
         others = {key: value for key, value in self.variables.items() if key != name}
-        return self._bind(Integral, self._inside({**others, name: bound}, [body])[0], bound, lower, upper)
+        (term,) = self._inside({**others, name: bound}, [body])
+        if axis.discrete:  # a window that moves with k may reach past the ends of x, which is 0 there
+            window = term.has(*map(unknown, self.scope.unknowns))
+            indices.require_limits(lower, upper, axis, None if window else self.scope.outer)
+        return self._bind(Integral, term, bound, lower, upper)
 
     def _bind(self, head: Any, body: Expr, bound: Expr, lower: Expr, upper: Expr) -> Expr:
         limits.require(depth(body) + 1, limits.NESTED_INTEGRALS, "nested integrals and norms")

@@ -32,7 +32,7 @@ class Scope:
 
     `what` names it in messages, as "a parameter". `variable` is the one that may be free. Unknowns, norms,
     inner products and integrals live on `axis`. `symbols` are further names, and `condition` asks for a
-    relation in place of a value.
+    relation in place of a value. `outer` is the axis of `variable`, where that is known.
     """
 
     what: str
@@ -41,6 +41,7 @@ class Scope:
     unknowns: tuple[str, ...] = ()
     symbols: tuple[Expr, ...] = ()
     condition: bool = False
+    outer: Axis | None = None
 
 
 @dataclass(frozen=True)
