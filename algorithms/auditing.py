@@ -27,7 +27,7 @@ from hilbert.algorithms.problem import Problem
 from hilbert.algorithms.relations import Relation, filled
 from hilbert.algorithms.roles import is_neutral, role_of
 from hilbert.budget import within
-from hilbert.errors import BudgetError, InputError, suggest
+from hilbert.errors import BudgetError, HilbertError, InputError, suggest
 from hilbert.formula.nodes import Expr, Given, N
 from hilbert.formula.parse import parse
 from hilbert.formula.printing import as_text
@@ -122,6 +122,11 @@ class _Examiner:
         claim = f"{name}({as_text(self.values[constant])})" if constant in self.values else hypothesis.claim
         checks.read_claim(claim)
         part = self._part(hypothesis.subject)
+        if isinstance(whole := getattr(self.fit.form, hypothesis.subject, None), Functional):
+            try:
+                whole.require_continuous()
+            except HilbertError as doubt:
+                return _undecided(f"Its gradient does not tell, for {doubt}.")
         if isinstance(part, Monotone):
             return self._set_valued(part, claim)
         found = _worst(_checked(each, claim, self.seconds) for each in part)

@@ -26,6 +26,13 @@ class Has(Hypothesis):
         return f"{self.subject} is {'a ' * (self.claim == 'contraction')}{self.claim}"
 
 
+class GradientHas(Has):
+    """`Has` for a functional, in words that say so. A monotone gradient is a convex functional."""
+
+    def __str__(self) -> str:
+        return f"{self.subject} is convex" if self.claim == "monotone" else f"∇{super().__str__()}"
+
+
 @dataclass(frozen=True, init=False)
 class Holds(Hypothesis):
     """A relation holds for every n. Keywords name sharp constants, as in `L="lipschitz A"`."""

@@ -11,11 +11,10 @@ from itertools import islice
 import sympy as sp
 
 from hilbert.budget import within
-from hilbert.errors import BudgetError, ComputationError, FormulaError, InputError, ResolutionError
+from hilbert.errors import BudgetError, ComputationError, InputError, ResolutionError
 from hilbert.formula import calculus
 from hilbert.formula.closed_form import closed_form
-from hilbert.formula.graphs import Branches, Z
-from hilbert.formula.nodes import Binder, Entries, Expr, Given, Norm, Unknown, X, rewrite
+from hilbert.formula.nodes import Entries, Expr, Norm, Unknown, X
 from hilbert.formula.printing import as_latex, as_text
 from hilbert.formula.reals import approximate
 from hilbert.formula.simplification import coordinates, normal_form, tidied
@@ -31,6 +30,7 @@ from hilbert.operators.maps import FormulaOperator
 from hilbert.operators.norms import Bound, norm_bounds
 from hilbert.operators.resolvents import Monotone
 from hilbert.operators.sets import Projection
+from hilbert.operators.subdifferentials import require_no_jump
 from hilbert.space import Space
 from hilbert.spaces import Exact, Product
 from hilbert.vectors import norm
@@ -84,7 +84,7 @@ def _of_functional(f: Functional) -> dict[str, Callable[[], Derivation]]:
         if expr is None:
             slope = _formula(f.gradient)
         else:
-            _require_no_jump(expr)
+            require_no_jump(expr)
             slope = calculus.gradient(expr, f.space.axis)
         note = "at a kink, one element of the subdifferential" if f.subdifferential.backward else ""
         return _equation("∇f(x)", r"\nabla f(x)", slope, f.space, note)
@@ -203,23 +203,9 @@ def _estimate(A: Operator, ceiling: Expr) -> str:
 
 
 def _derivative(expr: Expr, space: Space, name: str) -> Derivation:
-    _require_no_jump(expr)
+    require_no_jump(expr)
     note = "" if calculus.is_affine(expr) else "in a bounded direction h, at a bounded x that is at no kink or pole"
     return _equation(f"{name}'(x)h", f"{name}'(x)h", calculus.derivative(expr), space, note)
-
-
-def _require_no_jump(expr: Expr) -> None:
-    """Differentiating branch by branch is right only if the branches meet."""
-    for node in expr.atoms(sp.Piecewise):
-        switching = {part for _, test in node.args for part in test.atoms(Unknown, Binder)}
-        if not any(part.has(Unknown) for part in switching):
-            continue
-        part = max(switching, key=lambda each: len(each.atoms(Unknown, Binder)))
-        function = rewrite(node, lambda each: Z if each == part else each)  # noqa: B023
-        if function.has(Unknown, Binder, Given) or function.free_symbols != {Z}:
-            raise FormulaError(f"{as_text(node)} may jump")
-        if not Branches.of(function).is_continuous:
-            raise FormulaError(f"{as_text(node)} jumps, and so has no derivative")
 
 
 def _resolvent(B: Monotone, text: str, latex: str, proviso: str = "the operator is monotone") -> Derivation:

@@ -22,7 +22,7 @@ from hilbert.operators.maps import FormulaOperator, Stack, argument_of, handed, 
 from hilbert.operators.resolvents import Monotone
 from hilbert.operators.sets import ConvexSet, Remainder, WholeSpace
 from hilbert.operators.setvalued import NormalCone
-from hilbert.operators.subdifferentials import filled_in
+from hilbert.operators.subdifferentials import filled_in, require_no_jump
 from hilbert.part import Counter, Feature, Part, uncounted
 from hilbert.resolution import TOLERANCE, settled
 from hilbert.space import Discretization, Space
@@ -46,6 +46,9 @@ class Functional(Part):
     @property
     @abstractmethod
     def subdifferential(self) -> Monotone: ...
+
+    def require_continuous(self) -> None:
+        """Raise unless the branches of a formula surely meet. The gradient says nothing of a jump between them."""
 
     @property
     def gradient(self) -> Operator:
@@ -92,6 +95,9 @@ class FormulaFunctional(Functional):
 
     def valuer(self, on: Discretization) -> Callable[[Vector], float]:
         return self.space.grid(on).compile(self.formula.expr, None)
+
+    def require_continuous(self) -> None:
+        require_no_jump(self.formula.expr)
 
     @cached_property
     def subdifferential(self) -> Monotone:
@@ -174,6 +180,10 @@ class FunctionalSum(Functional):
     def valuer(self, on: Discretization) -> Callable[[Vector], float]:
         first, second = self.first.valuer(on), self.second.valuer(on)
         return lambda x: first(x) + second(x)
+
+    def require_continuous(self) -> None:
+        self.first.require_continuous()
+        self.second.require_continuous()
 
     @cached_property
     def subdifferential(self) -> Monotone:

@@ -3,9 +3,12 @@
 import numpy as np
 import sympy as sp
 
+from hilbert.errors import FormulaError
 from hilbert.formula import calculus
-from hilbert.formula.nodes import Expr, Norm, Unknown, X
+from hilbert.formula.graphs import Branches, Z
+from hilbert.formula.nodes import Binder, Expr, Given, Norm, Unknown, X, rewrite
 from hilbert.formula.numeric import evaluate
+from hilbert.formula.printing import as_text
 from hilbert.formula.survey import extremes, switches
 from hilbert.operators.constraints import scaled_offset
 from hilbert.operators.maps import FormulaOperator
@@ -13,6 +16,7 @@ from hilbert.operators.resolvents import Monotone
 from hilbert.operators.sets import Ball, Box
 from hilbert.operators.setvalued import Graph, Ridge, SetValued, Support
 from hilbert.space import Space
+from hilbert.vectors import Array
 
 
 def filled_in(space: Space, expr: Expr) -> Monotone:
@@ -30,6 +34,20 @@ def filled_in(space: Space, expr: Expr) -> Monotone:
         backward.append(Graph(space, sp.Add(*jumps)))
     rest = sp.Add(*smooth) if backward else expr
     return Monotone(space, FormulaOperator(space, rest) if rest != 0 else None, tuple(backward))
+
+
+def require_no_jump(expr: Expr) -> None:
+    """Differentiating branch by branch is right only if the branches meet."""
+    for node in expr.atoms(sp.Piecewise):
+        switching = {part for _, test in node.args for part in test.atoms(Unknown, Binder)}
+        if not any(part.has(Unknown) for part in switching):
+            continue
+        part = max(switching, key=lambda each: len(each.atoms(Unknown, Binder)))
+        function = rewrite(node, lambda each: Z if each == part else each)  # noqa: B023
+        if function.has(Unknown, Binder, Given) or function.free_symbols != {Z}:
+            raise FormulaError(f"{as_text(node)} may jump")
+        if not Branches.of(function).is_continuous:
+            raise FormulaError(f"{as_text(node)} jumps, and so has no derivative")
 
 
 def _terms(expr: Expr) -> list[Expr]:
@@ -66,29 +84,30 @@ def _jumps(space: Space, term: Expr) -> bool:
     if not calculus.is_pointwise(term, axis.variable):
         return False
     points = np.arange(min(8, axis.ends[1] + 1)) if axis.discrete else np.linspace(*axis.ends, 19)[1:-1]
+
+    def rise(root: Array, gap: float) -> Array:
+        above, below = (
+            evaluate(term, {axis.variable: points, X(axis.variable): root + step * (1 + abs(root))})
+            for step in (gap, -gap)
+        )
+        return np.asarray(np.abs(above - below))
+
     for node in sp.preorder_traversal(term):
-        for switch in switches(node) if node.has(Unknown) and not isinstance(node, sp.Abs | sp.Max | sp.Min) else ():
+        if not node.has(Unknown) or isinstance(node, sp.Abs | sp.Max | sp.Min):
+            continue
+        for switch in (side for each in switches(node) for side in _both_signs(each)):
             form = scaled_offset(switch, axis.variable)
             if form is None:
                 return True
             root = evaluate(form[1], {axis.variable: points})
-            near, far = (
-                np.abs(
-                    np.subtract(
-                        *(
-                            evaluate(
-                                term,
-                                {
-                                    axis.variable: points,
-                                    X(axis.variable): root + side * gap * (1 + abs(root)),
-                                },
-                            )
-                            for side in (1, -1)
-                        )
-                    )
-                )
-                for gap in (1e-12, 1e-6)
-            )
-            if np.any(near > 0.5 * far + 1e-11):
+            if np.any(rise(root, 1e-12) > 0.5 * rise(root, 1e-6) + 1e-11):
                 return True
     return False
+
+
+def _both_signs(switch: Expr) -> list[Expr]:
+    """Return expressions whose zeros include those of `switch`: for |x| − 1, these are x − 1 and −x − 1."""
+    moduli = [each for each in switch.atoms(sp.Abs) if each.has(Unknown)]
+    if len(moduli) != 1:
+        return [switch]
+    return [switch.xreplace({moduli[0]: sign * moduli[0].args[0]}) for sign in (1, -1)]

@@ -10,6 +10,7 @@ from typing import Any
 from hilbert.algorithms.hypotheses import (
     SOLVABLE,
     BoundedVariation,
+    GradientHas,
     Has,
     Holds,
     InTheLimit,
@@ -26,7 +27,7 @@ from hilbert.algorithms.steps import implicit, mix, steer, steering_modulus
 from hilbert.operator import Operator
 from hilbert.vectors import Vector
 
-CONVEX = (Has("f", "monotone"), Has("f", "lipschitz"), SOLVABLE)
+CONVEX = (GradientHas("f", "monotone"), GradientHas("f", "lipschitz"), SOLVABLE)
 _SMOOTH = (*CONVEX, InTheLimit("0 < step and step*L < 2", L="lipschitz f"))
 _EXPLICIT = (*_SMOOTH, *vanishing("theta"), BoundedVariation("theta"), BoundedVariation("step"))
 _IMPLICIT = (*_SMOOTH, Holds("0 < theta < 1"), Tends("theta"))

@@ -13,7 +13,9 @@ from hilbert.algorithms import (
     Extragradient,
     Fista,
     FixedPoint,
+    GradientProjection,
     Method,
+    Minimization,
     NullPoint,
     Parameter,
     SplitFeasibility,
@@ -36,6 +38,7 @@ from hilbert.algorithms.relations import Relation
 from hilbert.errors import InputError
 from hilbert.experiments.study import load_study
 from hilbert.experiments.study_audit import CLAIMS, audit_study
+from hilbert.operators import functional
 from hilbert.spaces import L2
 
 H = L2()
@@ -305,3 +308,18 @@ def test_what_the_papers_have_right_is_not_refuted():
 def test_the_longest_default_step_is_never_past_its_bound(curvature):
     problem = CompositeMinimization(f"{curvature}*norm(x)^2/2", "norm(x)", space=L2())
     assert "refuted" not in {found.status for found in audit(problem, Fista())}
+
+
+@pytest.mark.parametrize(
+    ("f", "status"),
+    [
+        ("norm(x)^2", "proved"),
+        ("-norm(x)^2", "refuted"),
+        ("norm(x)^2 + piecewise(1, norm(x) > 1, 0)", "undecided"),
+        (["norm(x)^2", "integral(piecewise(1, x(s) > s, 0), s, 0, 1)"], "undecided"),
+        ("integral(piecewise(x(s)^2/2, abs(x(s)) < 1, abs(x(s)) - 1/2), s, 0, 1)", "proved"),
+    ],
+)
+def test_convexity_is_not_read_from_the_gradient_of_a_functional_that_jumps(f, status):
+    found = audit(Minimization(functional(L2(), f)), GradientProjection(step=0.1))
+    assert {check.claim: check.status for check in found}["f is convex"] == status

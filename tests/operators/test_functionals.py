@@ -132,3 +132,11 @@ def test_a_kink_has_no_gradient():
 def test_a_resolvent_that_is_not_found_is_an_error(text):
     with pytest.raises(InnerSolveError):
         monotone(H, text).resolvent()(H.element("2 + t", Gauss(4)))
+
+
+def test_the_huber_functional_is_smooth_and_a_dead_zone_with_a_step_is_not():
+    huber = functional(H, "integral(piecewise((x(s) - s)^2/2, abs(x(s) - s) < 1, abs(x(s) - s) - 1/2), s, 0, 1)")
+    assert huber.gradient("4t").distance("min(3t, 1)") < 1e-9
+    stepped = functional(H, "integral(piecewise(0, abs(x(s)) < 1, abs(x(s)) - 1), s, 0, 1)")
+    with pytest.raises(InputError, match="set-valued"):
+        _ = stepped.gradient
