@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -36,7 +37,7 @@ def run(name: str, out: Path | None, jobs: int, scheduler: str | None, as_json: 
     outcomes: list[Any] = []
     if not as_json:
         say("\n".join([wrapped(study.title), *(wrapped(note, "- ", "  ") for note in study.document.notes)]))
-    with progress(len(study.cases)) as update:
+    with _telling_what_is_kept(out), progress(len(study.cases)) as update:
 
         def arrived(pieces: dict[int, Json]) -> None:
             shown = len(outcomes)
@@ -54,6 +55,16 @@ def run(name: str, out: Path | None, jobs: int, scheduler: str | None, as_json: 
     _say_refuted(study, audits)
     if folder:
         say(f"\nThe report is {folder.path / 'report.html'}")
+
+
+@contextmanager
+def _telling_what_is_kept(out: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        kept = f"The finished runs are kept in {out}: the same command resumes" if out else "With --out, a run resumes"
+        say(f"Interrupted. {kept}.", sys.stderr)
+        raise
 
 
 def _say_refuted(study: Study, audits: Mapping[str, Audit] | None) -> None:

@@ -44,8 +44,14 @@ class Signal:
 
     def peak(self, start: float, end: float) -> float:
         """Return the largest value for start < n ≤ end, or if there is none the last one before."""
+        return float(self._between(start, end).max()) if self.n.size else math.nan
+
+    def lowest(self, start: float, end: float) -> float:
+        return float(self._between(start, end).min()) if self.n.size else math.nan
+
+    def _between(self, start: float, end: float) -> Array:
         first, last = np.searchsorted(self.n, [start, end], side="right")
-        return float(self.values[min(first, max(last - 1, 0)) : max(last, 1)].max()) if self.n.size else math.nan
+        return self.values[min(first, max(last - 1, 0)) : max(last, 1)]
 
     def near(self, n: float) -> float:
         return self.peak(7 * n / 8, n)

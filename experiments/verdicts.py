@@ -118,7 +118,9 @@ def _unseen(task: Task, seen: Evidence) -> Judgement | None:
 def _stagnant(task: Task, seen: Evidence, name: str) -> Judgement:
     signal, end = seen.signals[name], seen.ends[name]
     height = signal.near(end)
-    moves = f"grows to {height:.2g} by" if height > 1.3 * signal.near(end / 2) else f"stays at {height:.2g} up to"
+    lowest = signal.lowest(7 * end / 8, end)
+    moves = f"swings between {lowest:.2g} and" if lowest < 0.75 * height else "stays at"
+    moves = f"grows to {height:.2g} by" if height > 1.3 * signal.near(end / 2) else f"{moves} {height:.2g} up to"
     stays = f"the {_WORDS.get(name, name)} {moves} n = {end}"
     if seen.some_grid_gets_below(name, 0.3 * height):
         counts = f" (the counts to {seen.stop} are {_counts(seen)})" if seen.stop.tests else ""

@@ -126,3 +126,10 @@ def test_a_full_disk_is_a_clear_error_and_leaves_the_old_results(hilbert, write,
 def test_out_must_be_a_folder(hilbert, write):
     done = hilbert("run", write(), "--out", "study.toml/out")
     assert (done.status, done.err[:22]) == (2, "error: cannot write to")
+
+
+def test_ctrl_c_says_how_to_go_on(hilbert, write, solved):
+    solved.stop_at = 1
+    done = hilbert("run", write(*SWEEP), "--out", "kept")
+    assert done.status == 130
+    assert "kept in kept: the same command resumes" in done.err
