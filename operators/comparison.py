@@ -20,9 +20,9 @@ from hilbert.formula.scope import Axis
 from hilbert.formula.simplification import normal_form, tidied
 from hilbert.formula.structure import affine_form, over_axis
 from hilbert.operator import Operator
+from hilbert.operators.callables import CallableOperator
 from hilbert.operators.checks.answer import Check, Witness
 from hilbert.operators.definitions import operator
-from hilbert.operators.maps import CallableOperator
 from hilbert.operators.setvalued import ByResolvent
 from hilbert.part import Part
 from hilbert.space import Point, Space

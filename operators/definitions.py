@@ -10,6 +10,7 @@ import sympy as sp
 
 from hilbert.errors import InputError, SpaceMismatchError, located, suggest
 from hilbert.operator import Operator
+from hilbert.operators.callables import CallableOperator
 from hilbert.operators.constraints import read_set
 from hilbert.operators.functionals import (
     CallableFunctional,
@@ -19,15 +20,7 @@ from hilbert.operators.functionals import (
     SquaredDistance,
     normal_cone,
 )
-from hilbert.operators.maps import (
-    CallableOperator,
-    Constant,
-    Factor,
-    FormulaOperator,
-    Matrix,
-    Readings,
-    Stack,
-)
+from hilbert.operators.maps import Constant, Factor, FormulaOperator, Matrix, Readings, Stack
 from hilbert.operators.resolvents import Monotone
 from hilbert.operators.sets import ConvexSet, Intersection, ProductSet, ProjectorSet, WholeSpace
 from hilbert.operators.setvalued import ByResolvent

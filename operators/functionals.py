@@ -18,7 +18,8 @@ from hilbert.formula.nodes import Expr, X, Y, rewrite, unknown
 from hilbert.formula.printing import as_latex
 from hilbert.formula.survey import coefficients
 from hilbert.operator import Operator
-from hilbert.operators.maps import FormulaOperator, Stack, argument_of, handed, read_formula
+from hilbert.operators.callables import handed
+from hilbert.operators.maps import FormulaOperator, Stack, argument_of, read_formula
 from hilbert.operators.resolvents import Monotone
 from hilbert.operators.sets import ConvexSet, Remainder, WholeSpace
 from hilbert.operators.setvalued import NormalCone

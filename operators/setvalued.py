@@ -12,8 +12,9 @@ from hilbert.formula import calculus
 from hilbert.formula.nodes import Expr, X
 from hilbert.formula.numeric import evaluate
 from hilbert.formula.printing import as_latex
+from hilbert.operators.callables import handed, returned
 from hilbert.operators.inner import Resolver
-from hilbert.operators.maps import FormulaOperator, handed, returned
+from hilbert.operators.maps import FormulaOperator
 from hilbert.operators.sets import Box, ConvexSet
 from hilbert.part import Counter, Part, uncounted
 from hilbert.space import Discretization, Space
