@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -16,8 +17,10 @@ from hilbert.element import Element
 from hilbert.errors import FormulaError, InputError, SpaceMismatchError
 from hilbert.formula import calculus
 from hilbert.formula.nodes import Expr, X
+from hilbert.formula.numeric import values_at
 from hilbert.formula.parse import constant
 from hilbert.formula.printing import as_latex, as_text
+from hilbert.formula.scope import Axis
 from hilbert.formula.survey import extremes
 from hilbert.part import Counter, Feature, Part, uncounted
 from hilbert.resolution import TOLERANCE, extrapolate, settled
@@ -68,7 +71,7 @@ class Operator(Part):
         return Adjoint(self)
 
     def norm(self, on: Discretization | None = None) -> float:
-        """Return the norm of a linear operator on one grid, or a numerical estimate of its true norm."""
+        """Return the norm of a linear operator on one grid, or an estimate of its true norm, which may be ∞."""
         self._require_linear("a norm")
         return self._norm if on is None else float(np.linalg.norm(self.matrix(on), 2))
 
@@ -151,7 +154,7 @@ def linear_norm(operator: Operator) -> float:
         axis = operator.domain.axis
         terms = sp.Add.make_args(calculus.linear_part(operator.expr))
         local = [term for term in terms if calculus.is_pointwise(term, axis.variable)]
-        floor = max(map(abs, extremes(calculus.multiplier(sp.Add(*local), axis.variable), axis)))
+        floor = _supremum(calculus.multiplier(sp.Add(*local), axis.variable), axis)
         if len(local) == len(terms):
             return floor
         floor *= not axis.discrete and all(t in local or not t.has(X(axis.variable)) for t in terms)
@@ -163,10 +166,29 @@ def linear_norm(operator: Operator) -> float:
             return values[-1]
         if (len(values) > 1 and max(matrix.shape) > _NORM_NODES) or not ladder.climb([]):
             break
+    if _keeps_growing(values, 0.98):
+        warnings.warn(f"the norm of {operator} grows with the grid, to {values[-1]:.3g}: taken as ∞", stacklevel=2)
+        return math.inf
     value, error = extrapolate(values) if len(values) > 1 else (values[0], values[0])
     if error > 1e-6 * value:
-        warnings.warn(f"the norm of {operator} is uncertain by about {error:.1e}", stacklevel=2)
+        doubt = f"the finest grid gives {values[-1]:.6g}, which is extrapolated to {value:.6g}"
+        warnings.warn(f"the norm of {operator} is uncertain: {doubt}", stacklevel=2)
     return value
+
+
+def _supremum(multiplier: Expr, axis: Axis) -> float:
+    if axis.upper is sp.oo:
+        stretches = (2.0**power - np.arange(2**17) for power in (17, 34, 51))
+        peaks = [np.fmax.reduce(np.abs(values_at(multiplier, axis.variable, k)), axis=None) for k in stretches]
+        if _keeps_growing(peaks, 0.55):  # log log k gains 0.59 of what it gained before, and 1 − 1/log k a third
+            return math.inf
+    return max(map(abs, extremes(multiplier, axis)))
+
+
+def _keeps_growing(values: list[float], share: float) -> bool:
+    """Tell whether the last gain is clear, and at least a `share` of the gain before it."""
+    before, last = np.diff(values[-3:]) if len(values) > 2 else (0, 0)
+    return bool(before > 0 and last > max(share * before, 1e-2 * values[-1]))
 
 
 class Combination(Operator):

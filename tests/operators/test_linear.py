@@ -179,3 +179,25 @@ def test_what_does_not_fit_is_refused():
 
 def test_an_operator_that_moves_the_first_coordinates_far_out():
     assert operator(Sequences(), "x(k/100)")([0, 1])(100) == 1
+
+
+@pytest.mark.filterwarnings("ignore:the norm of .* grows with the grid")
+@pytest.mark.parametrize(
+    ("formula", "norm"),
+    [
+        ("k*x", math.inf),
+        ("log(k + 1)*x", math.inf),
+        ("k*x(k + 1)", math.inf),
+        ("sum(x(j), j, 0, k)", math.inf),
+        ("k/(k + 1)*x", 1),
+        ("(2 + sin(k/1000))*x", 3),
+    ],
+)
+def test_an_unbounded_operator_gets_no_finite_norm(formula, norm):
+    assert operator(SEQUENCES, formula).norm() == pytest.approx(norm)
+
+
+def test_numpy_on_an_element_says_what_to_write():
+    with pytest.raises(InputError, match=r"lambda t: np.sin\(x\(t\)\)"):
+        operator(H, np.sin)("t")
+    assert operator(H, lambda x: lambda t: np.sin(x(t)))("t").distance("sin(t)") < 1e-10
