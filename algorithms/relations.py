@@ -101,8 +101,7 @@ class Relation:
         sequence = filled(term, self.parameters)
         if sequence.has(Given):
             return sp.Float(float(values_at(sequence, N, n)))
-        huge = n > 1000 and any(power.exp.has(N) for power in sequence.atoms(sp.Pow))
-        return sequence.evalf(subs={N: n}) if huge else sequence.subs(N, n)
+        return sequence.evalf(subs={N: n}) if sequences.is_unwieldy(sequence, n) else sequence.subs(N, n)
 
     def _trend(self, term: Expr) -> str:
         sequence = filled(term, self.parameters)

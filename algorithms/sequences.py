@@ -125,6 +125,12 @@ def corners(expr: Expr, box: Mapping[Expr, tuple[Expr, Expr]]) -> list[Expr]:
     return list(dict.fromkeys(found))
 
 
+def is_unwieldy(sequence: Expr, n: int) -> bool:
+    """Tell whether the exact term is too long to write: 2⁻ⁿ fills memory, and for n^1.001 SymPy factors n^1001."""
+    exponents = [power.exp for power in sequence.atoms(sp.Pow) if power.has(N)]
+    return any(n > _ONE_BY_ONE if each.has(N) else n > 1 and each.is_Rational and each.q > 12 for each in exponents)
+
+
 def _shown(limit: Expr) -> str:
     return as_text(limit).replace("inf", "∞")
 
@@ -138,11 +144,11 @@ def _fails(margin: Expr, strict: bool, n: int) -> bool:
 
 
 def _sign_at(margin: Expr, n: int) -> int:
-    if n <= _ONE_BY_ONE or not any(power.exp.has(N) for power in margin.atoms(sp.Pow)):
+    if not is_unwieldy(margin, n):
         return sign(margin.subs(N, n))
     if len(parts := _by_parity(margin)) > 1:
         return _sign_at(parts[1 - n % 2], (n + 1) // 2)
-    value = enclose(margin, {N: iv.mpf(n)})  # written out, 2⁻ⁿ would not fit in memory
+    value = enclose(margin, {N: iv.mpf(n)})
     if value.a <= 0 <= value.b:
         raise Undecidable("a term is too near 0 to tell")
     return 1 if value.a > 0 else -1

@@ -14,6 +14,7 @@ from hilbert.algorithms import (
     Fista,
     FixedPoint,
     GradientProjection,
+    Halpern,
     Method,
     Minimization,
     NullPoint,
@@ -323,3 +324,10 @@ def test_the_longest_default_step_is_never_past_its_bound(curvature):
 def test_convexity_is_not_read_from_the_gradient_of_a_functional_that_jumps(f, status):
     found = audit(Minimization(functional(L2(), f)), GradientProjection(step=0.1))
     assert {check.claim: check.status for check in found}["f is convex"] == status
+
+
+@pytest.mark.parametrize(("weight", "first"), [("n^0.123456789/2", 275), ("n^0.001/1.03", 6874240231170)])
+def test_an_exponent_of_many_digits_fails_at_the_first_n_past_its_root(weight, first):
+    """The roots are 2^(1/0.123456789) = 274.4 and 1.03^1000 = 6874240231169.4."""
+    found = audit(FixedPoint("x/2", space=L2()), Halpern(weight=weight))
+    assert any(check.argument[0].startswith(f"At n = {first},") for check in found if check.status == "refuted")
