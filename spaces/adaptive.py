@@ -14,7 +14,7 @@ import sympy as sp
 from hilbert.errors import InputError, ResolutionError
 from hilbert.formula.kernels import Term, terms
 from hilbert.formula.membership import finite_values
-from hilbert.formula.nodes import Binder, Expr, Norm, Unknown, substitute
+from hilbert.formula.nodes import Binder, Expr, Norm, Unknown, operands, substitute
 from hilbert.formula.numeric import evaluate, values_at
 from hilbert.formula.printing import as_text
 from hilbert.formula.scope import Axis
@@ -105,7 +105,7 @@ class _Application:
         """Return the values of an expression as a function of points, and where its parts have breakpoints."""
         parts: dict[Expr, Function] = {}
         edges: list[float] = []
-        for leaf in _leaves(expr):
+        for leaf in operands(expr):
             parts[leaf], more = self._leaf(leaf, outer)
             edges += more
 
@@ -207,14 +207,6 @@ def _split_factor(expr: Expr, variable: Expr) -> tuple[Expr, Expr]:
 def _formula_edges(expr: Expr, outer: Axis, inner: Axis) -> list[float]:
     found = coefficients(expr, outer, inner)
     return [edge for axis, function in found if axis == outer for edge in mesh_for(function, axis).edges]
-
-
-@lru_cache(maxsize=1024)
-def _leaves(expr: Expr) -> list[Expr]:
-    """Return the outermost values of x, integrals and norms."""
-    if isinstance(expr, Unknown | Binder):
-        return [expr]
-    return list(dict.fromkeys(leaf for part in expr.args for leaf in _leaves(part)))
 
 
 @lru_cache(maxsize=1024)

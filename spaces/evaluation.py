@@ -10,7 +10,7 @@ import sympy as sp
 from hilbert.errors import NotInSpaceError
 from hilbert.formula import numeric
 from hilbert.formula.membership import require_member
-from hilbert.formula.nodes import Binder, Expr, Norm, substitute
+from hilbert.formula.nodes import Binder, Expr, Norm, operands, substitute
 from hilbert.formula.parse import parse
 from hilbert.formula.scope import Axis, Formula, Scope
 from hilbert.formula.survey import coefficients
@@ -54,7 +54,7 @@ def evaluate(space: Space, formula: Any, on: Discretization | None = None, toler
         value, accuracy = resolve(compute, ladder, tolerance, _noise(read.expr))
         if accuracy.met or not cuts:
             return Evaluation(value, ladder.on, accuracy)
-    parts = {part: _limit(part, [compute(level, part) for level in cuts]) for part in _outermost(read.expr)}
+    parts = {part: _limit(part, [compute(level, part) for level in cuts]) for part in operands(read.expr)}
     known = {part: np.float64(value) for part, (value, _) in parts.items()}
     value = float(numeric.evaluate(read.expr, known))
     shifted = (numeric.evaluate(read.expr, known | {part: known[part] + parts[part][1]}) for part in parts)
@@ -90,10 +90,6 @@ def require_convergent(formula: Formula, expr: Expr, axis: Axis) -> None:
                 "this sequence is not in ℓ²: the sum of its squares", "the sum of the absolute values"
             )
             raise
-
-
-def _outermost(expr: Expr) -> set[Expr]:
-    return {expr} if isinstance(expr, Binder) else {found for part in expr.args for found in _outermost(part)}
 
 
 def _limit(part: Expr, values: list[float]) -> tuple[float, float]:

@@ -13,6 +13,7 @@ from hilbert.formula.nodes import (
     Unknown,
     X,
     fresh,
+    operands,
     rewrite,
     substitute,
     unknown,
@@ -180,12 +181,7 @@ def pull_back(expr: Expr, weight: Expr, over: Axis, axis: Axis, name: Expr) -> E
 
 def _partials(expr: Expr, name: Expr) -> list[tuple[Expr, Expr]]:
     """Return the outermost integrals, norms and values of x in `expr`, each with ∂expr/∂(that part)."""
-    parts: dict[Expr, Expr] = {}
-    walk = sp.preorder_traversal(expr)
-    for node in walk:
-        if isinstance(node, Binder | Unknown):
-            parts.setdefault(node, sp.Dummy(real=True))
-            walk.skip()
+    parts = {part: sp.Dummy(real=True) for part in operands(expr)}
     flat, back = expr.xreplace(parts), {dummy: part for part, dummy in parts.items()}
     found = []
     for part, dummy in parts.items():

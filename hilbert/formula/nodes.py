@@ -6,7 +6,7 @@ behind our back. Their bound variables are named by depth, so equal integrals ar
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from itertools import count
 from typing import Any, ClassVar, TypeAlias
 
@@ -158,6 +158,14 @@ def fresh(like: Expr) -> Expr:
 def depth(expr: Expr) -> int:
     """Return how deep binders are nested in `expr`."""
     return max(map(depth, expr.args), default=0) + isinstance(expr, Binder)
+
+
+@lru_cache(maxsize=1024)
+def operands(expr: Expr) -> tuple[Expr, ...]:
+    """Return the values of x, integrals and norms that lie inside no other, each once."""
+    if isinstance(expr, Binder | Unknown):
+        return (expr,)
+    return tuple(dict.fromkeys(found for part in expr.args for found in operands(part)))
 
 
 def rewrite(expr: Expr, rule: Callable[[Expr], Expr]) -> Expr:

@@ -9,7 +9,7 @@ from hilbert.errors import ResolutionError
 from hilbert.formula.calculus import is_affine
 from hilbert.formula.closed_form import closed_form
 from hilbert.formula.graphs import Z, branches
-from hilbert.formula.nodes import Binder, Expr, Given, Integral, Norm, Unknown, X, rewrite, substitute
+from hilbert.formula.nodes import Binder, Expr, Given, Integral, Norm, Unknown, X, operands, rewrite, substitute
 from hilbert.formula.pieces import pieces
 from hilbert.formula.reals import Enclosed, length
 from hilbert.formula.scope import Axis
@@ -24,7 +24,7 @@ def tidied(expr: Expr, axis: Axis) -> Expr:
     Integrals that hold no x are worked out where they can be.
     """
     plain = _tidied(expr, {axis.variable: axis})
-    parts = {part: sp.Dummy(real=True) for part in _outermost(plain)}
+    parts = {part: sp.Dummy(real=True) for part in operands(plain)}
     flat = plain.xreplace(parts)
     if not is_affine(plain) or flat.has(sp.Piecewise):
         return plain
@@ -61,7 +61,7 @@ def normal_form(expr: Expr, axis: Axis) -> Expr:
     with suppress(ResolutionError):
         if (graph := branches(plain, axis.variable)) and (formula := graph.only_formula) is not None:
             plain = formula.xreplace({Z: X(axis.variable)})
-    parts = {part: sp.Dummy(real=True) for part in _outermost(plain)}
+    parts = {part: sp.Dummy(real=True) for part in operands(plain)}
     flat = plain.xreplace(parts)
     if not flat.has(sp.Piecewise, sp.Max, sp.Min):
         shorter = sp.expand(sp.cancel(sp.trigsimp(flat))).xreplace({dummy: part for part, dummy in parts.items()})
@@ -83,7 +83,7 @@ def _tidied(expr: Expr, axes: Mapping[Expr, Axis]) -> Expr:
         if isinstance(expr, Norm):
             return whole
         spread = _spread(body, variable, lower, upper)
-        done = {part: _worked_out(part, axes) for part in _outermost(spread) if part != whole}
+        done = {part: _worked_out(part, axes) for part in operands(spread) if part != whole}
         return spread.xreplace({part: value for part, value in done.items() if value is not None})
     if expr.is_Relational and (axis := _own_axis(expr, axes)) and not expr.has(Binder):
         with suppress(ResolutionError):
@@ -146,8 +146,3 @@ def _only_index(factors: list[Expr], variable: Expr, lower: Expr, upper: Expr) -
                 if name == variable and index.is_Integer and sp.And(lower <= index, index <= upper) is sp.true:
                     return index
     return None
-
-
-def _outermost(expr: Expr) -> list[Expr]:
-    """Return the integrals, norms and values of x that lie inside no other."""
-    return [expr] if isinstance(expr, Binder | Unknown) else [p for part in expr.args for p in _outermost(part)]
