@@ -34,7 +34,7 @@ from hilbert.formula.printing import as_text
 from hilbert.formula.scope import Scope, defining
 from hilbert.operator import Operator
 from hilbert.operators import Check, Functional, Monotone, checks
-from hilbert.operators.checks.answer import Status
+from hilbert.operators.checks.answer import WORST_FIRST, Status
 from hilbert.operators.checks.attempts import attempt
 from hilbert.operators.checks.claims import DEFINITIONS, MEASURES, known_name
 from hilbert.operators.checks.intervals import Undecidable, compare, greatest, least
@@ -42,7 +42,6 @@ from hilbert.operators.checks.sharp import checked_seconds
 from hilbert.operators.checks.structure import is_monotone_by_construction
 from hilbert.operators.setvalued import Graph
 
-_ORDER: tuple[Status, ...] = ("refuted", "undecided", "proved")
 _BY_CONSTRUCTION = "Normal cones of convex sets and the subdifferentials of norms are maximal monotone."
 _PYTHON = "A Python function shows only finitely many terms, which cannot settle this."
 
@@ -210,7 +209,7 @@ class _Examiner:
 
 
 def _worst(found: Iterable[Check]) -> Check:
-    return min(found, key=lambda check: _ORDER.index(check.status))
+    return min(found, key=lambda check: WORST_FIRST.index(check.status))
 
 
 def _undecided(*lines: str) -> Check:

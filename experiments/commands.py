@@ -21,7 +21,7 @@ from hilbert.experiments.terminal import progress, say, say_json
 from hilbert.experiments.toml_text import fold
 from hilbert.formula.printing import as_text
 from hilbert.operators import Check, functional, operator
-from hilbert.operators.checks.answer import finite
+from hilbert.operators.checks.answer import WORST_FIRST, finite
 from hilbert.space import Space
 from hilbert.spaces import evaluate
 
@@ -142,8 +142,7 @@ def _audit(study: Study, seconds: float, as_json: bool) -> None:
 
     audits = audit_study(study, seconds)
     if as_json:
-        statuses = {audit.status for audit in audits.values()}
-        worst = next((status for status in ("refuted", "undecided") if status in statuses), "proved")
+        worst = min((audit.status for audit in audits.values()), key=WORST_FIRST.index, default="proved")
         return say_json({"status": worst, "audits": storage.dump_audits(audits)})
     say(wrapped(study.title))
     for subject, audit in audits.items():

@@ -7,6 +7,7 @@ from html import escape
 from typing import Any, Literal, NoReturn
 
 Status = Literal["proved", "refuted", "undecided"]
+WORST_FIRST: tuple[Status, ...] = ("refuted", "undecided", "proved")
 Confirmation = Literal["exactly", "by interval arithmetic", "only numerically"]
 
 
