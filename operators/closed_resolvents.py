@@ -9,9 +9,9 @@ from hilbert.formula.graphs import Z, branches
 from hilbert.formula.nodes import Expr, X
 from hilbert.formula.pieces import merged
 from hilbert.formula.reals import sign
-from hilbert.formula.scope import Axis
+from hilbert.formula.scope import Axis, over_axis
 from hilbert.formula.simplification import tidied
-from hilbert.formula.structure import AffineForm, affine_form, over_axis
+from hilbert.formula.structure import AffineForm, affine_form
 from hilbert.operator import Operator
 from hilbert.operators.sets import Box, Remainder
 from hilbert.operators.setvalued import Graph, NormalCone, Ridge, SetValued, Support

@@ -16,9 +16,9 @@ from hilbert.formula.nodes import Entries, Expr, Given, Integral
 from hilbert.formula.printing import as_text
 from hilbert.formula.reals import sign
 from hilbert.formula.roots import between
-from hilbert.formula.scope import Axis
+from hilbert.formula.scope import Axis, over_axis
 from hilbert.formula.simplification import normal_form, tidied
-from hilbert.formula.structure import affine_form, over_axis
+from hilbert.formula.structure import affine_form
 from hilbert.operator import Operator
 from hilbert.operators.callables import CallableOperator
 from hilbert.operators.checks.answer import Check, Witness

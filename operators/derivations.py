@@ -17,8 +17,8 @@ from hilbert.formula.closed_form import closed_form
 from hilbert.formula.nodes import Entries, Expr, Norm, Unknown, X
 from hilbert.formula.printing import as_latex, as_text
 from hilbert.formula.reals import approximate
+from hilbert.formula.scope import over_axis
 from hilbert.formula.simplification import coordinates, normal_form, tidied
-from hilbert.formula.structure import over_axis
 from hilbert.operator import Operator
 from hilbert.operators.closed_resolvents import resolvent_formula
 from hilbert.operators.comparison import probes

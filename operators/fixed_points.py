@@ -13,9 +13,9 @@ from hilbert.formula.nodes import Expr, Norm, X
 from hilbert.formula.pieces import pieces
 from hilbert.formula.reals import floated, sign
 from hilbert.formula.roots import roots
-from hilbert.formula.scope import Axis, Formula
+from hilbert.formula.scope import Axis, Formula, over_axis
 from hilbert.formula.simplification import tidied
-from hilbert.formula.structure import AffineForm, affine_form, gram, over_axis
+from hilbert.formula.structure import AffineForm, affine_form, gram
 from hilbert.operators.norms import norm_bounds
 
 

@@ -14,8 +14,8 @@ from hilbert.formula.nodes import Expr, Integral, Norm, fresh, substitute
 from hilbert.formula.pieces import entry, pieces, regions
 from hilbert.formula.reals import approximate, enclose, sign
 from hilbert.formula.roots import ordered, roots
-from hilbert.formula.scope import Axis
-from hilbert.formula.structure import AffineForm, affine_form, gram, over_axis
+from hilbert.formula.scope import Axis, over_axis
+from hilbert.formula.structure import AffineForm, affine_form, gram
 from hilbert.operators.checks.intervals import Undecidable
 from hilbert.operators.checks.ranges import bounds
 

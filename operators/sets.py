@@ -12,10 +12,10 @@ import sympy as sp
 
 from hilbert.errors import InputError, SpaceMismatchError, located
 from hilbert.formula.membership import require_member, require_real
-from hilbert.formula.nodes import Binder, Expr, Integral, Norm, X, fresh, substitute
+from hilbert.formula.nodes import Expr, Norm, X
 from hilbert.formula.parse import constant, parse
 from hilbert.formula.printing import as_latex
-from hilbert.formula.scope import Formula, Scope
+from hilbert.formula.scope import Formula, Scope, over_axis
 from hilbert.formula.survey import extremes
 from hilbert.operator import Operator
 from hilbert.operators.inner import Dykstra
@@ -63,11 +63,6 @@ class ConvexSet(Part):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} in {self.space}>"
-
-    def _over_space(self, head: type[Binder], body: Expr) -> Expr:
-        axis = self.space.axis
-        variable = fresh(axis.variable)
-        return head.over(substitute(body, axis.variable, variable), variable, axis.lower, axis.upper)
 
 
 class Projection(Operator):
@@ -156,7 +151,7 @@ class Ball(ConvexSet):
 
     def projection_formula(self) -> Expr:
         offset = X(self.space.axis.variable) - self.center.expr
-        shrink = self.radius / sp.Max(self.radius, self._over_space(Norm, offset), evaluate=False)
+        shrink = self.radius / sp.Max(self.radius, over_axis(offset, self.space.axis, Norm), evaluate=False)
         return self.center.expr + shrink * offset
 
     def latex(self) -> str:
@@ -190,9 +185,9 @@ class HalfSpace(ConvexSet):
 
     def projection_formula(self) -> Expr:
         x, normal = X(self.space.axis.variable), self.normal.expr
-        excess = self._over_space(Integral, x * normal) - self.level
+        excess = over_axis(x * normal, self.space.axis) - self.level
         excess = excess if self._equality else sp.Max(0, excess, evaluate=False)
-        return x - excess * normal / self._over_space(Integral, normal**2)
+        return x - excess * normal / over_axis(normal**2, self.space.axis)
 
     def latex(self) -> str:
         relation = "=" if self._equality else r"\leq"

@@ -5,8 +5,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
+import sympy as sp
+
 from hilbert.errors import InputError
-from hilbert.formula.nodes import Expr
+from hilbert.formula.nodes import Binder, Expr, Integral, fresh, substitute
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,12 @@ class Axis:
     @property
     def ends(self) -> tuple[float, float]:
         return float(self.lower), float(self.upper)
+
+
+def over_axis(body: Expr, axis: Axis, head: type[Binder] = Integral) -> Expr:
+    """Return the integral, or the norm, of a function over the whole of its axis."""
+    variable = fresh(axis.variable)
+    return head.over(substitute(sp.S(body), axis.variable, variable), variable, axis.lower, axis.upper)
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import sympy as sp
 
 from hilbert.formula import calculus
 from hilbert.formula.closed_form import closed_form
-from hilbert.formula.nodes import Binder, Entries, Expr, Given, Integral, Unknown, X, fresh, substitute
-from hilbert.formula.scope import Axis
+from hilbert.formula.nodes import Entries, Expr, Given, Integral, Unknown, X, fresh, substitute
+from hilbert.formula.scope import Axis, over_axis
 from hilbert.formula.simplification import coordinates, normal_form, tidied
 
 
@@ -65,12 +65,6 @@ def affine_form(expr: Expr, domain: Axis, range_: Axis) -> AffineForm | None:
     kept = {reading: image for reading, image in by_reading.items() if reading != 0 and image != 0}
     offset = tidied(calculus.at_zero(plain), range_)
     return AffineForm(domain, range_, s, multiplier, tuple(kept.values()), tuple(kept), kernel, offset)
-
-
-def over_axis(body: Expr, axis: Axis, head: type[Binder] = Integral) -> Expr:
-    """Return the integral, or the norm, of a function over the whole of its axis."""
-    variable = fresh(axis.variable)
-    return head.over(substitute(sp.S(body), axis.variable, variable), variable, axis.lower, axis.upper)
 
 
 def gram(rows: Sequence[Expr], columns: Sequence[Expr], axis: Axis) -> Expr:

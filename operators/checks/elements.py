@@ -15,8 +15,7 @@ from hilbert.formula import calculus
 from hilbert.formula.closed_form import closed_form
 from hilbert.formula.nodes import Binder, Entries, Expr, K, substitute, unknown
 from hilbert.formula.printing import as_text
-from hilbert.formula.scope import Axis
-from hilbert.formula.structure import over_axis
+from hilbert.formula.scope import Axis, over_axis
 from hilbert.operator import Adjoint, Combination, Composition, Operator
 from hilbert.operators.checks.attempts import attempt
 from hilbert.operators.checks.formulas import outermost

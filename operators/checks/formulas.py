@@ -11,8 +11,7 @@ from hilbert.formula import calculus
 from hilbert.formula.closed_form import closed_form
 from hilbert.formula.nodes import Binder, Expr, Integral, Norm, Unknown, X, rewrite, substitute
 from hilbert.formula.printing import as_text
-from hilbert.formula.scope import Axis
-from hilbert.formula.structure import over_axis
+from hilbert.formula.scope import Axis, over_axis
 from hilbert.formula.survey import switches
 from hilbert.operators.checks.attempts import attempt
 from hilbert.operators.checks.integrals import COMPACT, Kernel, kernel_profile, kernels_of

@@ -12,8 +12,7 @@ from hilbert.formula.closed_form import closed_form
 from hilbert.formula.kernels import terms
 from hilbert.formula.nodes import Binder, Expr, Integral, Unknown, fresh, rational, substitute
 from hilbert.formula.numeric import values_at
-from hilbert.formula.scope import Axis
-from hilbert.formula.structure import over_axis
+from hilbert.formula.scope import Axis, over_axis
 from hilbert.formula.survey import switches
 from hilbert.operators.checks.attempts import attempt
 from hilbert.operators.checks.intervals import Undecidable, compare, enclose, hull, rounded, sign, vanishes
