@@ -47,8 +47,8 @@ from hilbert.operators.checks.profiles import is_monotone_by_construction, profi
 from hilbert.operators.convex.convexity import is_convex
 from hilbert.operators.convex.setvalued import Composite, Graph, NormalCone
 from hilbert.symbolic.attempts import Undecidable, attempt
+from hilbert.symbolic.comparisons import compare, greatest, least
 from hilbert.symbolic.integrability import undefined_term
-from hilbert.symbolic.intervals import compare, greatest, least
 
 _BY_CONSTRUCTION = "Normal cones of convex sets and the subdifferentials of norms are maximal monotone."
 _BY_COMPOSITION = "Its functional is convex, by the rules for sums, norms, maxima, powers and logarithms."

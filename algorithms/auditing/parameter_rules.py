@@ -11,7 +11,9 @@ from hilbert.formula.numeric import values_at
 from hilbert.operators.checks.ranges import Span, bounds, jumps, roots
 from hilbert.symbolic.asymptotics import REAL, absolute_series, by_parity, envelope, limit, tame_series
 from hilbert.symbolic.attempts import Undecidable, attempt
-from hilbert.symbolic.intervals import enclose, iv, shown, sign
+from hilbert.symbolic.comparisons import shown
+from hilbert.symbolic.enclosures import Interval, enclose
+from hilbert.symbolic.reals import sign
 
 _ONE_BY_ONE = 2000
 _SCANNED = np.concatenate([np.arange(1, _ONE_BY_ONE), np.round(np.geomspace(_ONE_BY_ONE, 1e15, 400))])
@@ -121,10 +123,9 @@ def _sign_at(margin: Expr, n: int) -> int:
         return sign(margin.subs(N, n))
     if len(parts := by_parity(margin)) > 1:
         return _sign_at(parts[1 - n % 2], (n + 1) // 2)
-    value = enclose(margin, {N: iv.mpf(n)})
-    if value.a <= 0 <= value.b:
+    if not (side := enclose(margin, {N: Interval(n)}).side):
         raise Undecidable("a term is too near 0 to tell")
-    return 1 if value.a > 0 else -1
+    return side
 
 
 def _decisive(margin: Expr) -> list[int] | None:

@@ -13,7 +13,8 @@ from hilbert.formula.printing import as_text
 from hilbert.operators.checks.answer import Status
 from hilbert.symbolic.asymptotics import corners
 from hilbert.symbolic.attempts import Undecidable
-from hilbert.symbolic.intervals import shown, sign
+from hilbert.symbolic.comparisons import shown
+from hilbert.symbolic.reals import sign
 
 
 def filled(template: Expr, parameters: Mapping[str, Expr]) -> Expr:

@@ -15,7 +15,9 @@ from hilbert.formula.nodes import Entries, Expr, N, rewrite, substitute
 from hilbert.formula.printing import as_text
 from hilbert.formula.survey import branch, switches
 from hilbert.symbolic.attempts import Undecidable, attempt
-from hilbert.symbolic.intervals import compare, enclose, iv, sign, vanishes
+from hilbert.symbolic.comparisons import cancels, compare
+from hilbert.symbolic.enclosures import Interval, enclose
+from hilbert.symbolic.reals import sign
 
 REAL = sp.Dummy("n", positive=True)
 _TAME = (sp.Add, sp.Mul, sp.exp, sp.log, sp.atan, sp.tanh, sp.sinh, sp.cosh, sp.erf)
@@ -132,7 +134,7 @@ def _final_sign(sequence: Expr) -> int:
         return sign(leading[0])
     if sequence.is_positive:
         return 1
-    return 0 if vanishes(sequence) else sign(limit(sequence)) or sign(limit(1 / sequence))
+    return 0 if cancels(sequence) else sign(limit(sequence)) or sign(limit(1 / sequence))
 
 
 def _leading(expr: Expr) -> tuple[Expr, Expr] | None:
@@ -170,8 +172,8 @@ def limit(sequence: Expr) -> Expr:
     if not found.is_comparable or isinstance(found, sp.AccumBounds):
         raise Undecidable("no limit was found")
     gap = abs(sequence - found) if found.is_finite else -sign(found) * sequence
-    near, far = (attempt(enclose, gap, {N: iv.mpf(10**digits)}) for digits in (9, 18))
-    if near is not None and far is not None and far.a > near.b:
+    near, far = (attempt(enclose, gap, {N: Interval(10**digits)}) for digits in (9, 18))
+    if near is not None and far is not None and far.lo > near.hi:
         raise Undecidable("the symbolic limit could not be confirmed numerically")
     return found
 

@@ -11,7 +11,8 @@ from mpmath import MPContext
 
 from hilbert.formula.domains import Provided
 from hilbert.formula.nodes import Entries, Expr, Given
-from hilbert.symbolic.reals import approximate, enclose
+from hilbert.symbolic.enclosures import enclose
+from hilbert.symbolic.reals import approximate
 
 Function = Callable[[Mapping[Expr, Any]], Any]
 
@@ -42,7 +43,7 @@ def number(value: Expr, arithmetic: Any) -> Any:
         return arithmetic.mpf(value.p) / value.q
     if math.isnan(approximate(value)):
         raise ValueError("not a real number")
-    return +arithmetic.make_mpf(enclose(value).mid._mpi_[0])
+    return +arithmetic.make_mpf(enclose(value).as_float()._mpf_)
 
 
 @lru_cache(maxsize=4096)

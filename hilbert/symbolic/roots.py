@@ -14,7 +14,8 @@ from hilbert.formula.numeric import values_at
 from hilbert.formula.printing import as_text
 from hilbert.formula.scope import Axis
 from hilbert.formula.survey import landmarks, sample_points
-from hilbert.symbolic.reals import INTERVALS, Box, Zero, approximate, enclose, floated, sign, vanishes
+from hilbert.symbolic.enclosures import Interval, hull, loosely
+from hilbert.symbolic.reals import Zero, approximate, floated, sign, vanishes
 
 _MOST_BOXES = 4000
 _HIGHEST_ORDER = 4
@@ -54,7 +55,7 @@ def between(lower: Expr, upper: Expr) -> Expr:
     target = lower + (upper - lower) * sp.Rational(4513, 9973)
     for digits in (6, 15, 60):
         point = sp.Rational(str(target.evalf(digits)))
-        if (enclose(lower) < enclose(point)) and (enclose(point) < enclose(upper)):
+        if loosely(point - lower).side > 0 < loosely(upper - point).side:
             return point
     raise ResolutionError("two switch points are too close to be told apart")
 
@@ -92,7 +93,7 @@ def _short_of(end: Expr, function: Expr, axis: Axis) -> Expr:
         return end
     for power in range(1, 13):
         far = sp.floor(between(axis.lower, axis.upper)) + sp.sign(end) * 2**power
-        if 0 not in enclose(function, {axis.variable: _hull(*sorted([far, end]))}):
+        if 0 not in loosely(function, {axis.variable: hull(*sorted([far, end]))}):
             return far
     raise _unlocated(function)
 
@@ -105,9 +106,9 @@ def _isolated(function: Expr, axis: Axis) -> Iterator[Expr]:
         if not waiting:
             return
         a, b = waiting.pop()
-        box = _hull(a, b)
-        slopes = enclose(slope, {variable: box})
-        if 0 not in enclose(function, {variable: box.mid}) + slopes * (box - box.mid) and slopes.delta < INTERVALS.inf:
+        box = hull(a, b)
+        slopes = loosely(slope, {variable: box})
+        if 0 not in loosely(function, {variable: box.middle}) + slopes * (box - box.middle) and slopes.is_bounded:
             continue
         if _has_no_zero(function, variable, a, b, _HIGHEST_ORDER):
             continue
@@ -128,36 +129,34 @@ def _isolated(function: Expr, axis: Axis) -> Iterator[Expr]:
 
 def _has_no_zero(function: Expr, variable: Expr, a: Expr, b: Expr, order: int) -> bool:
     """A function has no zero inside if it vanishes at one end and its derivative has none."""
-    if 0 not in enclose(function, {variable: _hull(a, b)}):
+    if 0 not in loosely(function, {variable: hull(a, b)}):
         return True
-    ends = (end for end in (a, b) if 0 in enclose(function, {variable: enclose(end)}))
+    ends = (end for end in (a, b) if 0 in loosely(function, {variable: loosely(end)}))
     touches = order > 0 and any(vanishes(function.xreplace({variable: end})) for end in ends)
     return touches and _has_no_zero(function.diff(variable), variable, a, b, order - 1)
 
 
-def _only_zero(function: Expr, variable: Expr, box: Box, rising: int) -> Expr:
+def _only_zero(function: Expr, variable: Expr, box: Interval, rising: int) -> Expr:
     """Close in on the zero of a monotone function: by bisection, and then by Newton's method on intervals."""
     for _ in range(60):
-        value = rising * enclose(function, {variable: box.mid})
-        if 0 in value:
+        if not (side := rising * loosely(function, {variable: box.middle}).side):
             break
-        box = INTERVALS.mpf([box.a, box.mid] if value.a > 0 else [box.mid, box.b])
+        box = box.halves()[side < 0]
     slope = function.diff(variable)
     for _ in range(7):
-        step = box.mid - enclose(function, {variable: box.mid}) / enclose(slope, {variable: box})
-        box = INTERVALS.mpf([max(box.a, step.a), min(box.b, step.b)])
-    known = _recognized(function, variable, box, float(box.mid))
+        box &= box.middle - loosely(function, {variable: box.middle}) / loosely(slope, {variable: box})
+    known = _recognized(function, variable, box, float(box))
     return Zero(box, function, variable) if known is None else known
 
 
-def _recognized(function: Expr, variable: Expr, box: Box, near: float) -> Expr:
+def _recognized(function: Expr, variable: Expr, box: Interval, near: float) -> Expr:
     """Return a formula for a zero in `box`, or None."""
     simple = (unit * sp.Rational(Fraction(near / float(unit)).limit_denominator(1000)) for unit in (1, sp.pi))
     for guess in simple:
-        if 0 in enclose(guess) - box and vanishes(function.xreplace({variable: guess})):
+        if 0 in loosely(guess) - box and vanishes(function.xreplace({variable: guess})):
             return guess
     solved = _solved(function, sp.S.Zero, variable, rational(near))
-    return solved if solved is not None and abs(enclose(solved) - box).b <= 2 * box.delta + 1e-200 else None
+    return solved if solved is not None and abs(loosely(solved) - box).hi <= 2 * box.width + 1e-200 else None
 
 
 def _solved(function: Expr, value: Expr, variable: Expr, near: Expr) -> Expr:
@@ -202,12 +201,7 @@ def _confirm(function: Expr, axis: Axis, found: list[Expr]) -> None:
 
 
 def _sign_at(function: Expr, variable: Expr, point: Expr) -> int:
-    box = enclose(function, {variable: enclose(point)})
-    return sign(function.xreplace({variable: point})) if 0 in box else 1 if box.a > 0 else -1
-
-
-def _hull(a: Expr, b: Expr) -> Box:
-    return INTERVALS.mpf([enclose(a).a, enclose(b).b])
+    return loosely(function, {variable: loosely(point)}).side or sign(function.xreplace({variable: point}))
 
 
 def _unlocated(function: Expr) -> ResolutionError:

@@ -11,8 +11,9 @@ from hilbert.formula.scope import Axis
 from hilbert.symbolic.branches import Z, branches
 from hilbert.symbolic.calculus import is_affine
 from hilbert.symbolic.closed_form import closed_form
+from hilbert.symbolic.enclosures import Enclosed
 from hilbert.symbolic.pieces import pieces
-from hilbert.symbolic.reals import Enclosed, length
+from hilbert.symbolic.reals import length
 
 # Up to this dimension sums are written out, and linear maps are taken apart coordinate by coordinate.
 SMALL = 12

@@ -22,8 +22,8 @@ from hilbert.symbolic import calculus
 from hilbert.symbolic.attempts import attempt
 from hilbert.symbolic.closed_form import closed_form
 from hilbert.symbolic.integrability import is_member
-from hilbert.symbolic.intervals import sign
 from hilbert.symbolic.pieces import vanishes_on_a_piece
+from hilbert.symbolic.reals import sign
 
 _MOST_POINTS = 6
 

@@ -12,7 +12,8 @@ from hilbert.formula.nodes import Expr
 from hilbert.formula.parse import constant
 from hilbert.formula.printing import as_text
 from hilbert.operators.checks.sectors import Profile, Reach, Reasons, Sector
-from hilbert.symbolic.intervals import compare, shown, sign
+from hilbert.symbolic.comparisons import compare, shown
+from hilbert.symbolic.reals import sign
 
 _ZERO, _ONE = sp.S.Zero, sp.S.One
 

@@ -33,7 +33,8 @@ from hilbert.operators.checks.sectors import Reasons
 from hilbert.operators.checks.sharp import Knowledge, anchors, last_within, require_operator
 from hilbert.operators.checks.totality import undefined_somewhere
 from hilbert.symbolic.attempts import attempt
-from hilbert.symbolic.intervals import approximately, shown, sign
+from hilbert.symbolic.comparisons import approximately, shown
+from hilbert.symbolic.reals import sign
 
 _SEARCHED = "Steps of many sizes, narrow bumps, waves and extremal eigenfunctions gave no confirmed witness."
 _OPAQUE = "Part of the operator has no formula, as a Python function has none. It can be refuted, but never proved."

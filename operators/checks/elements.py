@@ -25,7 +25,7 @@ from hilbert.spaces import Product
 from hilbert.symbolic import calculus
 from hilbert.symbolic.attempts import Undecidable, attempt
 from hilbert.symbolic.closed_form import closed_form
-from hilbert.symbolic.intervals import sign
+from hilbert.symbolic.reals import sign
 
 Formulas: TypeAlias = Any
 

@@ -19,7 +19,7 @@ from hilbert.symbolic import calculus
 from hilbert.symbolic.attempts import Undecidable, attempt
 from hilbert.symbolic.calculus import scaled_offset
 from hilbert.symbolic.closed_form import closed_form
-from hilbert.symbolic.intervals import greatest, shown, vanishes
+from hilbert.symbolic.comparisons import cancels, greatest, shown
 
 _RADIUS = sp.Dummy("r", nonnegative=True)
 
@@ -155,14 +155,14 @@ def _changes_of_variable(summands: list[tuple[Expr, Expr]], axis: Axis) -> Profi
         return profile
     why = "Long constant or alternating stretches come as near as one likes to eigenvectors of the shifts."
     reached = (Reach.slope(sp.Add(*(factor * side**step for step, factor in steps)), why) for side in (1, -1))
-    symmetric = vanishes(sp.Add(*(factor * (Z**step - Z**-step) for step, factor in steps)))
+    symmetric = cancels(sp.Add(*(factor * (Z**step - Z**-step) for step, factor in steps)))
     return profile | Profile((), tuple(reached), symmetric)
 
 
 def _moved(point: Expr, axis: Axis) -> Profile:
     """Return the profile of x ↦ x(point), for a strictly monotone point."""
     t, text = axis.variable, as_text(X(point), axis.first)
-    if not axis.discrete and vanishes(point + t - axis.lower - axis.upper):
+    if not axis.discrete and cancels(point + t - axis.lower - axis.upper):
         why = f"{text} is a reflection: a self-adjoint isometry, with the eigenvalues 1 and −1."
         return Profile(
             Profile.lipschitz(sp.S.One, why).sectors, tuple(Reach.slope(sp.S(end), why) for end in (1, -1)), True

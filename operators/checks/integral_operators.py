@@ -17,8 +17,10 @@ from hilbert.operators.checks.ranges import Span, bounds, roots
 from hilbert.operators.checks.sectors import Profile, Reach, Sector
 from hilbert.symbolic.attempts import Undecidable, attempt
 from hilbert.symbolic.closed_form import closed_form
-from hilbert.symbolic.intervals import compare, enclose, hull, rounded, shown, sign, vanishes
+from hilbert.symbolic.comparisons import cancels, compare, shown
+from hilbert.symbolic.enclosures import enclose, hull, rounded
 from hilbert.symbolic.kernels import terms
+from hilbert.symbolic.reals import sign
 
 _S = {False: sp.Dummy("s", real=True), True: sp.Dummy("j", integer=True, nonnegative=True)}
 _HIGHEST_RANK = 12
@@ -89,7 +91,7 @@ def kernel_profile(kernel: Kernel, shift: Expr = sp.S.Zero) -> Profile:
     if kernel.axis.discrete:
         raise Undecidable("the sum is not of finite rank")
     transposed = kernel.transposed
-    profile = Profile(gradient=vanishes(kernel.below - transposed.below))
+    profile = Profile(gradient=cancels(kernel.below - transposed.below))
     for rule in (_schur_weights, _hilbert_schmidt, _schur):
         profile |= attempt(within, _SECONDS_FOR_A_BOUND, partial(rule, kernel)) or Profile()
         if any(reach.q != 0 for reach in profile.reached):
@@ -130,7 +132,7 @@ def _products(value: Expr, t: Expr, s: Expr) -> dict[Expr, Expr]:
 def _finite_rank(kernel: Kernel, shift: Expr) -> Profile:
     """The operator and its adjoint preserve the span of the kernel's factors, and are shift·I on the rest."""
     axis = kernel.axis
-    if not vanishes(kernel.below - kernel.above):
+    if not cancels(kernel.below - kernel.above):
         raise Undecidable("the kernel has a kink")
     pairs = _products(kernel.below, axis.variable, kernel.s)
     basis = list(dict.fromkeys([*pairs, *pairs.values()]))
@@ -186,13 +188,13 @@ def _hilbert_schmidt(kernel: Kernel) -> Profile:
 
     size = attempt(within, _SECONDS_FOR_A_BOUND / 2, exactly)
     if size is None:
-        square = dict.fromkeys((axis.variable, kernel.s), hull(enclose(axis.lower, {}), enclose(axis.upper, {})))
-        if not all(rounded(abs(enclose(part, square)))[1].is_finite for part in (kernel.below, kernel.above)):
+        square = dict.fromkeys((axis.variable, kernel.s), hull(axis.lower, axis.upper))
+        if not all(enclose(part, square).is_bounded for part in (kernel.below, kernel.above)):
             raise Undecidable("the kernel may not be bounded")
         variable = fresh(axis.variable)
         sides = (kernel.below, axis.lower, variable), (kernel.above, variable, axis.upper)
         rows = (Integral.over(substitute(part, axis.variable, variable) ** 2, kernel.s, *ends) for part, *ends in sides)
-        size = sp.sqrt(rounded(enclose(Integral.over(sp.Add(*rows), variable, axis.lower, axis.upper), {}), 4)[1])
+        size = sp.sqrt(rounded(enclose(Integral.over(sp.Add(*rows), variable, axis.lower, axis.upper)), 6)[1])
     if size is sp.oo:
         raise Undecidable("the kernel may not be square-integrable")
     why = f"The kernel is square-integrable, so the norm is at most {shown(size)} (Hilbert–Schmidt)."
@@ -253,7 +255,7 @@ def _by_eigenfunction(kernel: Kernel, wave: Expr) -> Profile:
     axis, image = kernel.axis, kernel(wave)
     pairs = (wave, wave), (wave, image), (image, image)
     length, mixed, square = (closed_form(over_axis(sp.Mul(*pair), axis), axis) for pair in pairs)
-    if not vanishes(kernel.transposed(image) - square / length * wave):
+    if not cancels(kernel.transposed(image) - square / length * wave):
         raise Undecidable("the wave is no singular function")
     size = sp.sqrt(square / length)
     why = f"The kernel has one sign, and K*K has a positive eigenfunction, so the norm is {shown(size)} (Schur)."

@@ -24,7 +24,8 @@ from hilbert.operators.maps import Constant, Factor, FormulaOperator, Matrix, Re
 from hilbert.space import Space
 from hilbert.symbolic import calculus
 from hilbert.symbolic.attempts import Undecidable
-from hilbert.symbolic.intervals import shown, sign
+from hilbert.symbolic.comparisons import shown
+from hilbert.symbolic.reals import sign
 
 _EXACT_UP_TO = 8
 _ELIMINATED_UP_TO = 100

@@ -13,7 +13,8 @@ from hilbert.formula.parse import constant
 from hilbert.operators.checks.sectors import Profile, Reach, Sector, slopes_in
 from hilbert.symbolic import reals
 from hilbert.symbolic.attempts import Undecidable
-from hilbert.symbolic.intervals import approximately, least, shown, sign
+from hilbert.symbolic.comparisons import approximately, least, shown
+from hilbert.symbolic.reals import sign
 from hilbert.vectors import Array
 
 _ROOTS_UP_TO = 8

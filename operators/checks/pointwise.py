@@ -12,7 +12,8 @@ from hilbert.formula.survey import switches
 from hilbert.operators.checks.ranges import Box, Case, Span, bounds, cases, jumps, span
 from hilbert.operators.checks.sectors import Profile, Reach, Sector, slopes_in
 from hilbert.symbolic.attempts import Undecidable, attempt
-from hilbert.symbolic.intervals import greatest, least, shown, sign, times, vanishes
+from hilbert.symbolic.comparisons import cancels, greatest, least, shown, times
+from hilbert.symbolic.reals import sign
 
 Z = sp.Dummy("z", real=True)
 LINE = {Z: (-sp.oo, sp.oo)}
@@ -123,7 +124,7 @@ def _slopes(function: Expr, case: Case) -> Iterator[Span]:
     if not any(jumps(node) and node.has(Z) for node in sp.preorder_traversal(function)):
         return
     for edge, side in zip(case.box[Z], (1, -1), strict=True):
-        if edge.is_finite and not vanishes(step := side * (case.expr.subs(Z, edge) - substitute(function, Z, edge))):
+        if edge.is_finite and not cancels(step := side * (case.expr.subs(Z, edge) - substitute(function, Z, edge))):
             rise = bounds(step, case.box)
             for direction, height in ((1, rise.hi), (-1, -rise.lo)):
                 if sign(height) > 0:
@@ -164,7 +165,7 @@ def _require_no_hidden_jump(function: Expr, box: Box, found: list[Case]) -> None
         return
     for one, other in combinations(found, 2):
         shared = (edge for edge in set(one.box[Z]) & set(other.box[Z]) if edge.is_finite)
-        if not (one.exact and other.exact and all(vanishes((one.expr - other.expr).subs(Z, edge)) for edge in shared)):
+        if not (one.exact and other.exact and all(cancels((one.expr - other.expr).subs(Z, edge)) for edge in shared)):
             raise Undecidable("the function may jump where it divides by 0")
 
 

@@ -33,7 +33,7 @@ from hilbert.operators.maps import Constant, Factor, FormulaOperator, Matrix, Re
 from hilbert.symbolic import calculus
 from hilbert.symbolic.affine import gram
 from hilbert.symbolic.attempts import Undecidable, attempt
-from hilbert.symbolic.intervals import approximately, compare, greatest, least, shown, times
+from hilbert.symbolic.comparisons import approximately, compare, greatest, least, shown, times
 
 _ZERO, _ONE = sp.S.Zero, sp.S.One
 

@@ -12,18 +12,9 @@ import sympy as sp
 from hilbert.formula.nodes import Expr, rewrite
 from hilbert.formula.survey import branch, switches
 from hilbert.symbolic.attempts import Undecidable
-from hilbert.symbolic.intervals import (
-    Interval,
-    compare,
-    enclose,
-    greatest,
-    hull,
-    iv,
-    least,
-    rounded,
-    sign,
-    times,
-)
+from hilbert.symbolic.comparisons import compare, greatest, least, times
+from hilbert.symbolic.enclosures import Interval, enclose, hull, loosely, rounded
+from hilbert.symbolic.reals import sign
 
 Box: TypeAlias = Mapping[Expr, tuple[Expr, Expr]]
 
@@ -87,7 +78,7 @@ def cases(expr: Expr, box: Box, argument: Expr = None, exact: bool = True) -> It
 def span(expr: Expr, box: Box) -> Span:
     """Bound a function with no kinks. It may be infinite on the edge of the box."""
     if not expr.free_symbols:
-        enclose(expr, {})  # refuses what is no real number
+        enclose(expr)  # refuses what is no real number
         return Span(expr, expr)
     if expr.is_Symbol:
         return Span(*box[expr])
@@ -191,7 +182,7 @@ def _function(head: Expr, inner: Span) -> Span:
     if head in (sp.sin, sp.cos):
         if compare(hi - lo, 2 * sp.pi) >= 0:
             return Span(sp.S.NegativeOne, sp.S.One, inner.sharp)
-        first = int(sp.floor(rounded(enclose(2 * lo / sp.pi, {}))[0]))
+        first = int(sp.floor(rounded(enclose(2 * lo / sp.pi))[0]))
         quarters = (index * sp.pi / 2 for index in range(first, first + 7))
         turns = [point for point in quarters if compare(lo, point) < 0 < compare(hi, point)]
         return Span.of([head(point) for point in (lo, hi, *turns)], inner.sharp)
@@ -219,7 +210,7 @@ def _entangled(expr: Expr, box: Box) -> Span:
     if damped := _damped(factored, box):
         return damped
     rough = _combined(expr, [span(part, box) for part in expr.args])
-    cell = {variable: hull(*(enclose(end, {}) for end in box[variable])) for variable in expr.free_symbols}
+    cell = {variable: hull(*box[variable]) for variable in expr.free_symbols}
     for variable in sorted(cell, key=str):
         if all(end.is_finite for end in box[variable]) and _is_monotone(expr, variable, cell):
             ends = [span(expr.subs(variable, end), box) for end in box[variable]]
@@ -233,8 +224,8 @@ def _entangled(expr: Expr, box: Box) -> Span:
 
 
 def _is_monotone(expr: Expr, variable: Expr, cell: Mapping[Expr, Interval]) -> bool:
-    slope = _enclosed_or_all(expr.diff(variable), cell)
-    return bool(abs(slope).b < iv.inf and (slope.a >= 0 or slope.b <= 0))
+    slope = loosely(expr.diff(variable), cell)
+    return bool(slope.is_bounded and (slope.lo >= 0 or slope.hi <= 0))
 
 
 def _rational(function: Expr, over: Span) -> Span | None:
@@ -288,29 +279,14 @@ def _damped(expr: Expr, box: Box) -> Span | None:
 def _lower_bound(expr: Expr, cell: Mapping[Expr, Interval]) -> Expr:
     """Bisect the cell with the lowest bound, again and again, through each variable in turn."""
     variables = sorted(cell, key=str)
-    heap = [(_enclosed_or_all(expr, cell).a, 0, 0, cell)]
+    heap = [(loosely(expr, cell).lo, 0, 0, cell)]
     for turn in range(1, _BISECTIONS):
         _, _, level, worst = heap[0]
         if level > 40 * len(variables):
             break
         heapq.heappop(heap)
         variable = variables[level % len(variables)]
-        for index, half in enumerate(_halves(worst[variable])):
+        for index, half in enumerate(worst[variable].halves()):
             part = {**worst, variable: half}
-            heapq.heappush(heap, (_enclosed_or_all(expr, part).a, 2 * turn + index, level + 1, part))
-    return rounded(heap[0][0], 6)[0]
-
-
-def _halves(value: Interval) -> tuple[Interval, Interval]:
-    if value.a == iv.ninf:
-        middle = 0 if value.b > 0 else (2 * value.b - 1).a
-    else:
-        middle = (2 * abs(value.a) + 1).a if value.b == iv.inf else value.mid.a
-    return iv.mpf([value.a, middle]), iv.mpf([middle, value.b])
-
-
-def _enclosed_or_all(expr: Expr, cell: Mapping[Expr, Interval]) -> Interval:
-    try:
-        return enclose(expr, cell)
-    except Undecidable:
-        return iv.mpf([iv.ninf, iv.inf])
+            heapq.heappush(heap, (loosely(expr, part).lo, 2 * turn + index, level + 1, part))
+    return rounded(Interval(heap[0][0]), 6)[0]

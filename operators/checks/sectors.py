@@ -11,7 +11,8 @@ from itertools import product
 import sympy as sp
 
 from hilbert.formula.nodes import Expr
-from hilbert.symbolic.intervals import compare, greatest, least, shown, sign, times
+from hilbert.symbolic.comparisons import compare, greatest, least, shown, times
+from hilbert.symbolic.reals import sign
 
 Reasons = tuple[str, ...]
 

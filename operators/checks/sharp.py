@@ -22,7 +22,7 @@ from hilbert.operators.checks.sectors import Profile, Reasons
 from hilbert.operators.checks.totality import undefined_somewhere
 from hilbert.operators.checks.witnesses import pair_evidence, promising, trials
 from hilbert.symbolic.attempts import attempt
-from hilbert.symbolic.intervals import approximately, shown
+from hilbert.symbolic.comparisons import approximately, shown
 
 T = TypeVar("T")
 

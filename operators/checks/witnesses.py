@@ -22,7 +22,9 @@ from hilbert.operators.checks.search import Probe, Trial, grid_for, search_of
 from hilbert.operators.checks.sectors import Reach
 from hilbert.space import Point, Space
 from hilbert.symbolic.attempts import Undecidable, attempt
-from hilbert.symbolic.intervals import approximately, enclose, rounded, sign
+from hilbert.symbolic.comparisons import approximately
+from hilbert.symbolic.enclosures import enclose, rounded
+from hilbert.symbolic.reals import sign
 
 Inner = Callable[[Space, Any, Any], Any]
 # Inner products that are worked out from the operator, an inner product and some elements.
@@ -60,7 +62,7 @@ class Evidence:
         """For the three products of a pair, return an exact constant that the pair shows cannot be bettered."""
         a, b, d = self.values
         value = measure.of_reach(Reach(b / a, d / a, ""))
-        return rounded(enclose(value, {}), 6)[measure.side < 0] if value.has(Binder) else value
+        return rounded(enclose(value), 6)[measure.side < 0] if value.has(Binder) else value
 
 
 def evidence(operator: Operator, products: Products, **functions: Formulas) -> Evidence:

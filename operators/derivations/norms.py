@@ -15,8 +15,9 @@ from hilbert.symbolic import calculus
 from hilbert.symbolic.affine import AffineForm, affine_form, gram
 from hilbert.symbolic.attempts import Undecidable
 from hilbert.symbolic.closed_form import closed_form, square_root
+from hilbert.symbolic.enclosures import loosely
 from hilbert.symbolic.pieces import entry, pieces, regions
-from hilbert.symbolic.reals import approximate, enclose, sign
+from hilbert.symbolic.reals import approximate, sign
 from hilbert.symbolic.roots import ordered, roots
 
 _FAILURES = (FormulaError, ResolutionError, Undecidable)
@@ -176,6 +177,6 @@ def _limit(function: Expr, variable: Expr) -> list[Expr]:
     limit = sp.limit(function, variable, sp.oo)
     if not limit.is_number or limit.has(sp.AccumBounds, sp.zoo, sp.nan):
         return []
-    far, farther = (enclose(function, {variable: enclose(sp.Integer(10) ** power)}) for power in (30, 60))
-    borne_out = abs(farther - enclose(limit)).b < 1e-12 if limit.is_finite else abs(farther).a > abs(far).b
+    far, farther = (loosely(function, {variable: loosely(sp.Integer(10) ** power)}) for power in (30, 60))
+    borne_out = abs(farther - loosely(limit)).hi < 1e-12 if limit.is_finite else abs(farther).lo > abs(far).hi
     return [limit] if borne_out else []

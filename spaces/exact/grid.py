@@ -19,8 +19,9 @@ from hilbert.space import Discretization, Grid, Space
 from hilbert.spaces.exact.vectors import ExactVector, settled
 from hilbert.symbolic import calculus
 from hilbert.symbolic.closed_form import closed_form, tidy
+from hilbert.symbolic.enclosures import Interval, loosely
 from hilbert.symbolic.expansion import Terms, combined
-from hilbert.symbolic.reals import INTERVALS, approximate, enclose, floated, length, middle, unfolded
+from hilbert.symbolic.reals import approximate, floated, length, unfolded
 from hilbert.vectors import Array, Vector
 
 # The length up to which a number or a function is written out in full.
@@ -139,9 +140,9 @@ def _precise_value(function: Expr, axis: Axis, point: float) -> float:
     """Return one value, or the limit where the formula is singular, as sin(t)/t is at 0. NaN if there is none."""
 
     def beside(offset: float) -> float:
-        box = enclose(function, {axis.variable: INTERVALS.mpf(point) + offset})
-        if box.delta < INTERVALS.inf:
-            return float(middle(box))
+        box = loosely(function, {axis.variable: Interval(point) + Interval(offset)})
+        if box.is_bounded:
+            return float(box)
         return approximate(function.xreplace({axis.variable: sp.Rational(point) + sp.Rational(offset)}))
 
     if math.isfinite(value := beside(0)):

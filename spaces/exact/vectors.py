@@ -18,10 +18,11 @@ from hilbert.formula.nodes import Expr, rational
 from hilbert.formula.printing import as_text
 from hilbert.formula.scope import Axis, Formula
 from hilbert.symbolic.closed_form import square_root, tidy, total
+from hilbert.symbolic.enclosures import loosely
 from hilbert.symbolic.expansion import MOST_TERMS, Terms, collected, combined, expanded, product
 from hilbert.symbolic.membership import require_real
 from hilbert.symbolic.pieces import Piece, joined, pieces
-from hilbert.symbolic.reals import approximate, enclose, floated, length, named, sign, vanishes
+from hilbert.symbolic.reals import approximate, floated, length, named, sign, vanishes
 
 # Numbers that are longer get a name. Each iterate's coefficients hold those of the last several times over, so
 # written out they would grow exponentially.
@@ -137,7 +138,7 @@ def settled(number: Expr, signed: bool = False) -> Expr:
         if not math.isfinite(value := approximate(number)):
             raise ResolutionError("a value is not a real number of moderate size")
         simple = sp.Rational(Fraction(value).limit_denominator(10**6))
-        if 0 in enclose(number) - enclose(simple) and vanishes(number - simple):
+        if 0 in loosely(number) - loosely(simple) and vanishes(number - simple):
             return simple
         if signed:
             sign(number)
