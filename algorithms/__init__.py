@@ -116,14 +116,15 @@ from hilbert.algorithms.solver import solve
 from hilbert.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from hilbert.algorithms.auditing.examiner import Audit, audit
+    from hilbert.algorithms.auditing.examiner import audit
+    from hilbert.algorithms.auditing.findings import Audit
 
     # A user annotates a field with this and gives it a number or a formula, which no class could admit.
     Parameter: TypeAlias = Any
 else:
     from hilbert.algorithms.methods.parameters import Parameter
 
-__getattr__ = lazy_exports(__name__, {"auditing.examiner": ["Audit", "audit"]})
+__getattr__ = lazy_exports(__name__, {"auditing.examiner": ["audit"], "auditing.findings": ["Audit"]})
 __all__ = [
     "CQ",
     "AlternatingCQ",

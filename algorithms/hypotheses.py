@@ -7,7 +7,18 @@ A subject is a key of the problem or of the method. A formula may use the method
 from dataclasses import dataclass, field
 from typing import Literal
 
-__all__ = ["Assumed", "BoundedVariation", "Diverges", "Has", "Holds", "InTheLimit", "Summable", "Tends", "Theorem"]
+__all__ = [
+    "Assumed",
+    "BoundedVariation",
+    "Diverges",
+    "Has",
+    "Holds",
+    "InTheLimit",
+    "Solvable",
+    "Summable",
+    "Tends",
+    "Theorem",
+]
 
 
 @dataclass(frozen=True)
@@ -17,25 +28,35 @@ class Hypothesis:
 
 @dataclass(frozen=True)
 class Has(Hypothesis):
-    """An operator has a property, as `check` names them. For a functional the subject is its gradient."""
+    """An operator has a property, as `check` names them. For a functional the subject is its gradient.
+
+    It is asked only `on` the set of that key, if the problem has one.
+    """
 
     subject: str
     claim: str
+    on: str | None = None
 
     def __str__(self) -> str:
-        return f"{self.subject} is {'a ' * (self.claim == 'contraction')}{self.claim}"
+        return self._words() + (f" on {self.on}" if self.on else "")
+
+    def _words(self) -> str:
+        if self.claim == "demiclosed":
+            return f"I − {self.subject} is demiclosed at 0"
+        special = {"contraction": "a contraction", "weakly-continuous": "weakly sequentially continuous"}
+        return f"{self.subject} is {special.get(self.claim, self.claim)}"
 
 
 class GradientHas(Has):
     """`Has` for a functional, in words that say so. A monotone gradient is a convex functional."""
 
-    def __str__(self) -> str:
-        return f"{self.subject} is convex" if self.claim == "monotone" else f"∇{super().__str__()}"
+    def _words(self) -> str:
+        return f"{self.subject} is convex" if self.claim == "monotone" else f"∇{super()._words()}"
 
 
 @dataclass(frozen=True, init=False)
 class Holds(Hypothesis):
-    """A relation holds for every n. Keywords name sharp constants, as in `L="lipschitz A"`."""
+    """A relation holds for every n. Keywords name sharp constants, as `L="lipschitz A"` or `"lipschitz A on C"`."""
 
     relation: str
     constants: tuple[tuple[str, str], ...]
@@ -48,7 +69,7 @@ class Holds(Hypothesis):
         return self.relation + self._where()
 
     def _where(self) -> str:
-        named = [f"{name}: the {' constant of '.join(meaning.split())}" for name, meaning in self.constants]
+        named = [f"{name}: the {' constant of '.join(meaning.split(' ', 1))}" for name, meaning in self.constants]
         return f" ({'; '.join(named)})" if named else ""
 
 
@@ -104,6 +125,21 @@ class Subdifferential(Hypothesis):
 
 
 @dataclass(frozen=True)
+class Solvable(Hypothesis):
+    def __str__(self) -> str:
+        return "the problem has a solution"
+
+
+@dataclass(frozen=True)
+class FixesIn(Hypothesis):
+    subject: str
+    on: str
+
+    def __str__(self) -> str:
+        return f"{self.subject} has a fixed point in {self.on}"
+
+
+@dataclass(frozen=True)
 class Assumed(Hypothesis):
     """A condition that cannot be examined. It is always reported as undecided."""
 
@@ -122,7 +158,7 @@ class Theorem:
     hypotheses: tuple[Hypothesis, ...] = field(default=())
 
 
-SOLVABLE = Assumed("the problem has a solution")
+SOLVABLE = Solvable()
 CONSTANT_STEP = Holds("step(n+1) = step")
 
 

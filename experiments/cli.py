@@ -83,15 +83,16 @@ def check(
     subject: Annotated[str, typer.Argument(help='An operator such as "t*x(t)", or a study.')],
     claim: Annotated[str | None, typer.Option("--is", help="A property, as in monotone or lipschitz(2).")] = None,
     same_as: Annotated[str | None, typer.Option(help="A second operator to compare with.")] = None,
+    within: Annotated[str | None, typer.Option(help='A set to which the claim is confined, as "norm(x) <= 1".')] = None,
     space: Space = "L2",
     interval: Interval = None,
     k_from: KFrom = None,
     seconds: Seconds = 10,
     json: Json = False,
 ) -> None:
-    """Examine an operator, or audit a study's hypotheses."""
+    """Examine an operator, a functional or a bifunction, or audit a study's hypotheses."""
     commands = _commands("formulas")
-    commands.check(subject, claim, same_as, commands.chosen_space(space, interval, k_from), seconds, json)
+    commands.check(subject, claim, same_as, within, commands.chosen_space(space, interval, k_from), seconds, json)
 
 
 @app.command(context_settings=_FORMULA)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from hilbert.element import axes
 from hilbert.experiments.display.tables import Table, number, wrapped
 from hilbert.experiments.refinement.levels import Refinement
+from hilbert.experiments.refinement.verdicts import ELSEWHERE, Verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,6 +59,25 @@ class Outcome:
         if self.exact:
             facts.append(f"The first {len(self.exact)} iterates are within {max(self.exact):.1e} of the exact ones.")
         return [*facts, *self.remarks]
+
+    def conflicts_with(self, audit: Audit | None) -> bool:
+        """Tell whether the verdict is against a theorem whose hypotheses are all proved.
+
+        No theorem here says which solution is the limit, so another one than the stated is no conflict.
+        """
+        against = {"strong": (Verdict.GRID_DEPENDENT, Verdict.NOT_CONVERGED), "weak": (Verdict.NOT_CONVERGED,)}
+        if audit is None or not audit.conclusion or ELSEWHERE in self.refinement.reason:
+            return False
+        return self.refinement.verdict in against.get(audit.convergence, ())
+
+    def by_theorem(self, audit: Audit | None) -> str | None:
+        """Say what the method's theorem gives, if its hypotheses are all proved, and whether the verdict agrees."""
+        if audit is None or not self.conflicts_with(audit):
+            return audit.conclusion if audit is not None else None
+        return (
+            f"CONFLICT. {audit.conclusion} But the verdict is {self.refinement.verdict}. Either the theorem is false "
+            "as it is stated here, or the runs mislead. Trust neither until you know which."
+        )
 
     def __str__(self) -> str:
         grid = self.refinement.levels[-1].discretization

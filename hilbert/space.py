@@ -13,7 +13,7 @@ import sympy as sp
 
 from hilbert.element import Element
 from hilbert.errors import InputError, SpaceMismatchError
-from hilbert.formula.nodes import Expr, given
+from hilbert.formula.nodes import Expr, Given, given
 from hilbert.formula.parse import parse
 from hilbert.formula.printing import as_latex, as_text
 from hilbert.formula.scope import Axis, Scope
@@ -138,6 +138,19 @@ class Point(Part):
         for axis, expr in zip(self.space.axes, _leaves(self.expr), strict=True):
             yield axis, sp.S.Zero
             yield from coefficients(expr, axis, axis)
+
+    @property
+    def precision(self) -> float:
+        """The relative error that a stated solution may have: that of its decimals of six digits or more.
+
+        Shorter ones are taken to be exact. A Python function, data or a computed element is given six digits.
+        """
+        parts = sp.Tuple(*_leaves(self.expr))
+        if parts.has(Given):
+            return 1e-6
+        decimals = (number for number in parts.atoms(sp.Rational) if 10**400 % number.q == 0)
+        digits = [int(str(abs(number) * 10**400).rstrip("0") or 0) for number in decimals]
+        return max((0.5 / each for each in digits if each >= 10**5), default=0.0)
 
     def latex(self) -> str:
         return _joined(self.expr, partial(as_latex, first=self.space.first_index), r"\left(", r"\right)")

@@ -1,5 +1,6 @@
 """Lipschitz constants and moduli of monotonicity, for default steps and for the bounds of inner solves."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -8,7 +9,7 @@ from hilbert.formula.survey import extremes
 from hilbert.operator import Combination, Composition, Operator, linear_norm
 from hilbert.operators import checks
 from hilbert.operators.convex.resolvents import Resolvent
-from hilbert.operators.convex.sets import Projection, Remainder
+from hilbert.operators.convex.sets import ConvexSet, Projection, Remainder
 from hilbert.operators.maps import Constant, Scalar
 from hilbert.symbolic import calculus
 
@@ -31,6 +32,15 @@ def lipschitz(operator: Operator) -> float:
     if isinstance(operator, Composition):
         return lipschitz(operator.outer) * lipschitz(operator.inner)
     return float(checks.proved_bound(operator, "lipschitz", _SECONDS))
+
+
+@lru_cache(maxsize=256)
+def lipschitz_near(operator: Operator, C: object) -> float:
+    """Return a Lipschitz constant for the whole space, or if none is known one for C, where that is a set."""
+    whole = lipschitz(operator)
+    if math.isfinite(whole) or not isinstance(C, ConvexSet) or C.space != operator.domain:
+        return whole
+    return float(checks.proved_bound(operator, "lipschitz", _SECONDS, within=C))
 
 
 @lru_cache(maxsize=256)

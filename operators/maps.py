@@ -1,6 +1,7 @@
 """Operators that are given by a formula or a matrix."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -9,7 +10,7 @@ import sympy as sp
 
 from hilbert.errors import InputError, located
 from hilbert.formula.indices import require_inside
-from hilbert.formula.nodes import Entries, Expr, K, X, unknown
+from hilbert.formula.nodes import Entries, Expr, K, X, substitute, unknown
 from hilbert.formula.parse import constant, parse
 from hilbert.formula.printing import as_latex
 from hilbert.formula.scope import Axis, Formula, Scope
@@ -38,7 +39,10 @@ def argument_of(space: Space) -> tuple[Axis, tuple[str, ...]]:
 def read_formula(definition: Any, what: str, domain: Space, outer: Axis | None, more: tuple[str, ...] = ()) -> Formula:
     """Read a formula in x, and refuse it if a function in it is not real."""
     axis, names = argument_of(domain)
-    formula = parse(definition, Scope(what, outer and outer.variable, axis, (*names, *more), outer=outer))
+    on_a_line = outer is None and axis.discrete and axis.upper == 0  # there x is a number, and may stand for x(0)
+    over = axis if on_a_line else outer
+    formula = parse(definition, Scope(what, over and over.variable, axis, (*names, *more), outer=over))
+    formula = replace(formula, expr=substitute(formula.expr, K, sp.S.Zero)) if on_a_line else formula
     with formula.blamed():
         require_inside(formula.expr, axis, {outer.variable: outer} if outer else {})
     for on, function in coefficients(formula.expr, outer, axis):
@@ -142,6 +146,32 @@ class Scalar(Operator):
 
     def latex(self) -> str:
         return str(sp.latex(self.factor * sp.Symbol("x")))
+
+
+class Alias(Operator):
+    """Another object for the same map, to which a subclass adds a meaning."""
+
+    def __init__(self, original: Operator) -> None:
+        super().__init__(original.domain, original.range)
+        self.original, self.is_costly = original, original.is_costly
+
+    @property
+    def expr(self) -> Expr:
+        return self.original.expr
+
+    @property
+    def is_affine(self) -> bool:
+        return self.original.is_affine
+
+    @property
+    def is_linear(self) -> bool:
+        return self.original.is_linear
+
+    def act(self, on: Discretization) -> VectorMap:
+        return self.original.act(on)
+
+    def __str__(self) -> str:
+        return str(self.original)
 
 
 class Constant(Operator):

@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
-import html
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, fields, replace
-from functools import lru_cache
+from collections.abc import Iterable
+from dataclasses import fields, replace
+from functools import lru_cache, partial
 from typing import Any
 
 import sympy as sp
 
 from hilbert.algorithms.auditing import parameter_rules
-from hilbert.algorithms.auditing.needs import Need, OfProblem, needs_of
+from hilbert.algorithms.auditing.findings import Audit, worst
+from hilbert.algorithms.auditing.needs import STATED_SOLUTION, Need, OfProblem, needs_of
 from hilbert.algorithms.auditing.relations import Relation, filled
+from hilbert.algorithms.auditing.solvability import solvability
 from hilbert.algorithms.hypotheses import (
     BoundedVariation,
     Diverges,
     FiniteDimension,
+    FixesIn,
     Has,
     Holds,
     Hypothesis,
     InTheLimit,
     OfSequence,
+    Solvable,
     Subdifferential,
     Summable,
     Tends,
@@ -39,11 +42,13 @@ from hilbert.formula.parse import parse
 from hilbert.formula.printing import as_text
 from hilbert.formula.scope import Scope, defining
 from hilbert.operator import Operator
-from hilbert.operators import Check, Functional, Monotone, checks
-from hilbert.operators.checks.answer import WORST_FIRST, Status
+from hilbert.operators import Bifunction, Check, ConvexSet, Functional, Monotone, checks
+from hilbert.operators.checks.anchors import existence
+from hilbert.operators.checks.bifunctions import lipschitz_type, why_continuous
 from hilbert.operators.checks.claims import DEFINITIONS, MEASURES
 from hilbert.operators.checks.matrices import dimension
 from hilbert.operators.checks.profiles import is_monotone_by_construction, profile
+from hilbert.operators.checks.restriction import restricted
 from hilbert.operators.convex.convexity import is_convex
 from hilbert.operators.convex.setvalued import Composite, Graph, NormalCone
 from hilbert.symbolic.attempts import Undecidable, attempt
@@ -55,44 +60,40 @@ _BY_COMPOSITION = "Its functional is convex, by the rules for sums, norms, maxim
 _PYTHON = "A Python function shows only finitely many terms, which cannot settle this."
 
 
-@dataclass(frozen=True, repr=False)
-class Audit:
-    """A check for each hypothesis of the theorem in `source`. Iterate over it for the checks."""
-
-    source: str
-    checks: tuple[Check, ...]
-
-    @property
-    def status(self) -> Status:
-        """The worst status among the checks."""
-        return _worst(self.checks).status if self.checks else "undecided"
-
-    def __iter__(self) -> Iterator[Check]:
-        return iter(self.checks)
-
-    def __repr__(self) -> str:
-        return "\n".join([self.source, *map(str, self.checks)])
-
-    def _repr_html_(self) -> str:
-        rows = "".join(
-            f'<tr><td>{check.status}</td><td style="text-align:left">{html.escape(check.claim)}</td>'
-            f'<td style="text-align:left">{html.escape(" ".join(check.lines()))}</td></tr>'
-            for check in self.checks
-        )
-        return f"<table><caption>{html.escape(self.source)}</caption>{rows}</table>"
-
-
 def audit(problem: Problem, method: Method, seconds: float = 10) -> Audit:
     """Examine each hypothesis of the method's theorem, for at most `seconds` each."""
     fit = fit_of(problem, method)
-    return Audit(method.theorem.source, tuple(examine(fit, each, seconds) for each in hypotheses_of(fit)))
+    return audit_of(fit, [examine(fit, each, seconds) for each in hypotheses_of(fit)])
+
+
+def audit_of(fit: Fit, found: Iterable[Check]) -> Audit:
+    """Collect the answers. A stated solution is no hypothesis, and is listed only if it is refuted."""
+    theorem = fit.method.theorem
+    listed = tuple(each for each in found if each.claim != STATED_SOLUTION or each.status == "refuted")
+    is_strong = theorem.convergence == "weak" and dimension(fit.problem.space)
+    return Audit(theorem.source, listed, "strong" if is_strong else theorem.convergence)
 
 
 def hypotheses_of(fit: Fit) -> list[Hypothesis]:
     """Return the hypotheses of the method's theorem, and those that the restatement of the problem needs."""
-    stated = list(dict.fromkeys(fit.method.theorem.hypotheses))
-    needs = {str(each): each for each in needs_of(fit)} if stated else {}
-    return stated + [each for text, each in needs.items() if text not in map(str, stated)]
+    stated = list(dict.fromkeys(map(partial(_for_the_sets_of, fit.form), fit.method.theorem.hypotheses)))
+    needs = {str(each): each for each in needs_of(fit) if stated or str(each) == STATED_SOLUTION}
+    return stated + [each for text, each in needs.items() if text not in (str(one).split(" on ")[0] for one in stated)]
+
+
+def _for_the_sets_of(form: Problem, hypothesis: Hypothesis) -> Hypothesis:
+    """Leave out "on C" where C is the whole space."""
+
+    def is_set(key: str | None) -> bool:
+        return key is not None and not is_neutral(getattr(form, key, ()))
+
+    if isinstance(hypothesis, Has) and not is_set(hypothesis.on):
+        return replace(hypothesis, on=None)
+    if not isinstance(hypothesis, Holds):
+        return hypothesis
+    meanings = {name: (meaning, *meaning.partition(" on ")) for name, meaning in hypothesis.constants}
+    constants = {name: whole if is_set(key or None) else bare for name, (whole, bare, _, key) in meanings.items()}
+    return type(hypothesis)(hypothesis.relation, **constants)
 
 
 def examine(fit: Fit, hypothesis: Hypothesis, seconds: float) -> Check:
@@ -122,7 +123,11 @@ class _Examiner:
             found = attempt(hypothesis.examine)
             return _undecided("No rule decides this.") if found is None else found
         if isinstance(hypothesis, Has):
-            return self._with_caveat(self._property(hypothesis))
+            return self._with_caveat(self._property(hypothesis), [hypothesis.subject] * (not hypothesis.on))
+        if isinstance(hypothesis, Solvable):
+            return solvability(self.fit.judged)
+        if isinstance(hypothesis, FixesIn):
+            return self._fixes_in(hypothesis)
         if isinstance(hypothesis, FiniteDimension):
             finite = dimension(space := self.fit.form.space)
             return Check("", "proved" if finite else "refuted", (f"The space is {space}.",))
@@ -163,8 +168,13 @@ class _Examiner:
         name, _, constant = hypothesis.claim.removesuffix(")").partition("(")
         claim = f"{name}({as_text(self.values[constant])})" if constant in self.values else hypothesis.claim
         checks.read_claim(claim)
+        whole, C = getattr(self.fit.form, hypothesis.subject, None), self._set(hypothesis.on)
+        if isinstance(whole, Bifunction) and claim == "weakly-continuous":
+            why = attempt(why_continuous, whole)
+            return Check("", "proved", why) if why else _undecided("No rule shows this of a bifunction.")
+        if isinstance(whole, Bifunction):
+            return checks.check(whole, claim, self.seconds, within=C)
         part = self._part(hypothesis.subject)
-        whole = getattr(self.fit.form, hypothesis.subject, None)
         operator = whole.subdifferential if isinstance(whole, Functional) else whole
         if claim == "monotone" and isinstance(operator, Monotone) and _has_convex_potential(operator):
             return Check("", "proved", (_BY_COMPOSITION,))
@@ -177,8 +187,8 @@ class _Examiner:
             part = (part.single_valued(),)  # if one subgradient is Lipschitz, there is no kink after all
         if isinstance(part, Monotone):
             return self._set_valued(part, claim)
-        answers = [_checked(each, claim, self.seconds) for each in part]
-        found = _worst(answers)
+        answers = [_checked(restricted(each, C), claim, self.seconds) for each in part]
+        found = worst(answers)
         if found.status == "refuted" and not found.argument:
             found = replace(found, argument=(f"A witness shows that {hypothesis.subject} fails it.",))
         if len(part) > 1 and found.argument:
@@ -186,6 +196,20 @@ class _Examiner:
             which = "Each map has it. The first" if found.status == "proved" else f"Map {number} of {len(part)}"
             return replace(found, argument=(f"{which}: {found.argument[0]}", *found.argument[1:]))
         return found
+
+    def _fixes_in(self, hypothesis: FixesIn) -> Check:
+        part = self._part(hypothesis.subject)
+        if isinstance(part, Monotone) or part[1:]:
+            return _undecided("No rule seeks a fixed point of several maps in a set.")
+        found = existence(restricted(part[0], self._set(hypothesis.on)))
+        return Check("", "undecided" if found.holds is None else "proved" if found.holds else "refuted", (found.why,))
+
+    def _set(self, key: str | None) -> ConvexSet | None:
+        """Return the set of a key of the problem, or else of the method."""
+        found = key and getattr(self.fit.form if key in self.fit.form.parts else self.fit.method, key, None)
+        if key and not isinstance(found, ConvexSet):
+            raise InputError(f"a hypothesis names '{key}', which is no set")
+        return found or None
 
     def _set_valued(self, part: Monotone, claim: str) -> Check:
         """A sum of monotone terms is monotone, and strongly so if its single-valued part is."""
@@ -201,12 +225,12 @@ class _Examiner:
                 found.append(_dented(part))
             else:
                 found.append(_undecided("A part of it is known only by its resolvent."))
-        worst = _worst(found)
-        if worst.status == "proved":
+        failed = worst(found)
+        if failed.status == "proved":
             return Check("", "proved", tuple(dict.fromkeys(line for each in found for line in each.argument)))
-        if worst.status == "refuted" and found[1:]:
-            return _undecided("One term fails it, but the sum might not.", *worst.argument)
-        return worst
+        if failed.status == "refuted" and found[1:]:
+            return _undecided("One term fails it, but the sum might not.", *failed.argument)
+        return failed
 
     def _part(self, subject: str) -> tuple[Operator, ...] | Monotone:
         """Return the operators that stand behind a key, or the one set-valued operator."""
@@ -234,35 +258,41 @@ class _Examiner:
                 answer = attempt(decide, relation := Relation(link, self.values, constants))
                 status, reason = answer or ("undecided", f"No rule decides {relation}.")
                 check = Check("", status, (reason,))
-                found.append(self._with_caveat(check) if link.has(*constants) else check)
-            status = _worst(found).status
+                named = (meaning for name, meaning in hypothesis.constants if link.has(sp.Symbol(name, real=True)))
+                found.append(self._with_caveat(check, [each for each in named if " on " not in each]))
+            status = worst(found).status
             if status != "undecided":
                 break
         return Check("", status, tuple(line for each in found if each.status == status for line in each.argument))
 
     def _constant(self, meaning: str, narrow: bool) -> tuple[Expr, Expr]:
         """Return bounds on the best admissible constant that serves every operator behind a key."""
-        name, _, subject = meaning.rpartition(" ")
+        meaning, _, key = meaning.partition(" on ")
+        (name, _, subject), C = meaning.rpartition(" "), self._set(key or None)
+        if name == "lipschitz-type":
+            return attempt(lipschitz_type, getattr(self.fit.form, subject), C, self.seconds / 2) or (sp.S.Zero, sp.oo)
         name, part = known_name(name, list(MEASURES), "constant"), self._part(subject)
         smaller, definition = MEASURES[name].side > 0, DEFINITIONS[name]
         part = (part.single_valued(),) if isinstance(part, Monotone) and part.has_selection else part
         if isinstance(part, Monotone):
             ends = [(-sp.oo, sp.oo)]
         elif narrow:
-            sharp = [checks.best_constant(each, name, self.seconds / 2) for each in part]
+            sharp = [checks.best_constant(each, name, self.seconds / 2, within=C) for each in part]
             ends = [(each.lower, each.upper) for each in sharp]
         else:
-            proved = [checks.proved_bound(each, name, self.seconds / 3) for each in part]
+            proved = [checks.proved_bound(each, name, self.seconds / 3, within=C) for each in part]
             ends = [(-sp.oo, end) if smaller else (end, sp.oo) for end in proved]
         if definition and definition.closed:  # a theorem's k in [0, 1) is 0 where the sharp one is negative
             ends.append((definition.lo, definition.lo))
         lower, upper = map(greatest if smaller else least, zip(*ends, strict=True))
         return lower, upper
 
-    def _with_caveat(self, found: Check) -> Check:
-        if found.status != "refuted" or is_neutral(getattr(self.fit.form, "C", ())):
+    def _with_caveat(self, found: Check, unconfined: list[str]) -> Check:
+        if found.status != "refuted" or not unconfined or is_neutral(getattr(self.fit.form, "C", ())):
             return found
-        return replace(found, argument=(*found.argument, "This is for the whole space. It may still hold on C."))
+        return replace(
+            found, argument=(*found.argument, "The theorem asks this of the whole space. It may still hold on C.")
+        )
 
 
 def _has_convex_potential(operator: Monotone) -> bool:
@@ -290,12 +320,8 @@ def _subdifferential(operator: Monotone, seconds: float) -> Check:
     ):
         return Check("", "proved", ("Each term is a normal cone, a subdifferential or a monotone gradient.",))
     if forward and forward.is_linear and not terms:
-        return _worst(_checked(forward, claim, seconds) for claim in ("self-adjoint", "monotone"))
+        return worst(_checked(forward, claim, seconds) for claim in ("self-adjoint", "monotone"))
     return _undecided("No convex functional is known of which it is the subdifferential.")
-
-
-def _worst(found: Iterable[Check]) -> Check:
-    return min(found, key=lambda check: WORST_FIRST.index(check.status))
 
 
 def _undecided(*lines: str) -> Check:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
+from hilbert.algorithms.auditing.solvability import stated_solution
 from hilbert.algorithms.hypotheses import SOLVABLE, Assumed, GradientHas, Has, Hypothesis
 from hilbert.algorithms.methods.base import Fit
 from hilbert.algorithms.problems.base import Problem
@@ -11,14 +12,16 @@ from hilbert.algorithms.problems.conditions import Mean, Member, Nearest
 from hilbert.algorithms.problems.roles import is_neutral, members
 from hilbert.formula.nodes import Unknown, Y
 from hilbert.operators import Bifunction, Check, ConvexSet, Functional
-from hilbert.operators.checks.anchors import fixed_points, fixes
-from hilbert.operators.checks.elements import image, is_zero, written, zero
+from hilbert.operators.checks.anchors import fixed_points, fixes, lies_in
+from hilbert.operators.checks.elements import from_point, image, is_zero, written, zero
 from hilbert.operators.checks.profiles import is_convex_set, is_opaque, profile
 from hilbert.operators.convex.convexity import is_convex
 from hilbert.operators.convex.sets import ProjectorSet
+from hilbert.space import Point
 from hilbert.symbolic.attempts import attempt
 from hilbert.symbolic.simplification import normal_form
 
+STATED_SOLUTION = "the stated solution solves the problem"
 # Maps with one of these and a common fixed point have no other fixed point in their average.
 _AVERAGEABLE = ("contraction", "nonexpansive", "averaged", "pseudocontractive", "demicontractive")
 
@@ -53,7 +56,9 @@ def needs_of(fit: Fit) -> Iterator[Hypothesis]:
             claims = [each.claim for each in stated if isinstance(each, Has) and each.subject == key]
             if not any(word in claim for claim in claims for word in _AVERAGEABLE):
                 yield Has(key, "demicontractive")
-            yield Need(f"the maps {key} have a common fixed point", partial(_common_fixed_point, mean))
+            yield Need(
+                f"the maps {key} have a common fixed point", partial(_common_fixed_point, mean, problem.solution)
+            )
     for key, parts in fit.judged.judged_parts().items():
         for part in members(parts):
             if isinstance(part, Functional) and not is_neutral(part.subdifferential):
@@ -69,6 +74,8 @@ def needs_of(fit: Fit) -> Iterator[Hypothesis]:
                 )
     if all(isinstance(each, Member | Nearest) for each in fit.judged.conditions):
         yield SOLVABLE
+    if problem.solution is not None:
+        yield Need(STATED_SOLUTION, partial(stated_solution, problem))
     if fit.judged is not problem:
         yield Assumed(f"the limit, which solves only the {fit.judged.kind} part, solves the whole problem")
     elif (
@@ -79,12 +86,15 @@ def needs_of(fit: Fit) -> Iterator[Hypothesis]:
         yield Assumed("the limit is the point of the sets that is nearest to x0")
 
 
-def _common_fixed_point(mean: Mean) -> Check:
+def _common_fixed_point(mean: Mean, solution: Point | None) -> Check:
     space, maps = mean.domain, mean.maps
     if any(map(is_opaque, maps)):
         return Check("", "undecided", ("A Python function can be shown no fixed point.",))
     if all(fixes(each, zero(space)) for each in maps):
         return Check("", "proved", ("They all fix 0.",))
+    stated = attempt(from_point, space, solution.expr) if solution is not None and solution.space == space else None
+    if stated is not None and all(fixes(each, stated) for each in maps) and lies_in(space, stated):
+        return Check("", "proved", ("They all fix the stated solution.",))
     for index, each in enumerate(maps, 1):
         for point in [zero(space)] * fixes(each, zero(space)) + fixed_points(each):
             shown = f"{written(space, point):.100}"

@@ -27,7 +27,7 @@ from hilbert.algorithms.problems.roles import ZERO, Multiple, Stated, fixed
 from hilbert.operator import Operator
 
 _RELAXED = Holds("0 < eta < 2")
-_PSEUDOMONOTONE = (Has("A", "pseudomonotone"), Assumed("A is weakly sequentially continuous"))
+_PSEUDOMONOTONE = (Has("A", "pseudomonotone", "C"), Has("A", "weakly-continuous", "C"))
 
 
 @dataclass(frozen=True)
@@ -187,7 +187,8 @@ class JolaosoAphane(Method):
             *_OF_T,
             Has("U", "demicontractive(varrho)"),
             Holds("alpha > 3 and epsilon > 0"),
-            Assumed("I − T and I − U are demiclosed at 0"),
+            Has("T", "demiclosed"),
+            Has("U", "demiclosed"),
         ),
     )
 
@@ -215,7 +216,7 @@ class JolaosoAphaneUnsplit(JolaosoAphane):
     theorem = Theorem(
         "Jolaoso and Aphane (2020), Algorithm 2",
         "strong",
-        (*_VISCOUS, *_OF_T, Holds("alpha > 0"), Assumed("I − T is demiclosed at 0")),
+        (*_VISCOUS, *_OF_T, Holds("alpha > 0"), Has("T", "demiclosed")),
     )
 
 

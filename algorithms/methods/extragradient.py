@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hilbert.algorithms.hypotheses import CONSTANT_STEP, SOLVABLE, Assumed, Has, Holds, InTheLimit, Theorem, vanishing
+from hilbert.algorithms.hypotheses import CONSTANT_STEP, SOLVABLE, Has, Holds, InTheLimit, Theorem, vanishing
 from hilbert.algorithms.methods.base import Method
 from hilbert.algorithms.methods.parameters import Parameter
 from hilbert.algorithms.problems.kinds import (
@@ -16,7 +16,9 @@ from hilbert.algorithms.problems.kinds import (
 from hilbert.algorithms.problems.roles import Stated
 
 SHORT_STEP = (Has("A", "lipschitz"), InTheLimit("0 < step and step*L < 1", L="lipschitz A"), SOLVABLE)
-MONOTONE = (Has("A", "monotone"), *SHORT_STEP)
+# A step that evaluates A outside C needs it to be Lipschitz everywhere, but monotone still only on C.
+MONOTONE = (Has("A", "monotone", "C"), *SHORT_STEP)
+_ON_C = (Has("A", "monotone", "C"), Has("A", "lipschitz", "C"))
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,11 @@ class Extragradient(Method):
         x_{n+1} = P_C(x_n − step_n A y_n)
     """
     solves = VariationalInequality
-    theorem = Theorem("Korpelevich (1976), as (2) in Jolaoso and Aphane (2020)", "weak", MONOTONE)
+    theorem = Theorem(
+        "Korpelevich (1976), as (2) in Jolaoso and Aphane (2020)",
+        "weak",
+        (*_ON_C, InTheLimit("0 < step and step*L < 1", L="lipschitz A on C"), SOLVABLE),
+    )
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,7 @@ class Popov(Method):
     theorem = Theorem(
         "Popov (1980)",
         "weak",
-        (Has("A", "monotone"), InTheLimit("0 < step and 3step*L < 1", L="lipschitz A"), CONSTANT_STEP, SOLVABLE),
+        (_ON_C[0], InTheLimit("0 < step and 3step*L < 1", L="lipschitz A on C"), CONSTANT_STEP, SOLVABLE),
     )
 
 
@@ -94,7 +100,7 @@ class SteepestDescentExtragradient(Method):
 _DEMICONTRACTIVE = (
     *MONOTONE,
     Has("T", "demicontractive"),
-    Assumed("I − T is demiclosed at 0"),
+    Has("T", "demiclosed"),
     InTheLimit("0 < beta < 1 - q", q="demicontractive T"),
 )
 
@@ -163,9 +169,10 @@ class EquilibriumExtragradient(Method):
         "weak",
         (
             SOLVABLE,
-            Assumed("F is pseudomonotone on C, and weakly continuous"),
-            Assumed("F(x, y) + F(y, z) ≥ F(x, z) − c₁‖x − y‖² − c₂‖y − z‖², and 2·step·max(c₁, c₂) stays below 1"),
+            Has("F", "pseudomonotone", "C"),
+            Has("F", "weakly-continuous"),
+            Has("F", "lipschitz-type", "C"),
             Holds("step > 0"),
-            InTheLimit("0 < step"),
+            InTheLimit("0 < step and 2step*c < 1", c="lipschitz-type F on C"),
         ),
     )

@@ -9,6 +9,7 @@ from hilbert.algorithms.hypotheses import (
     Assumed,
     BoundedVariation,
     Diverges,
+    FixesIn,
     Has,
     Holds,
     InTheLimit,
@@ -203,7 +204,7 @@ class Jung(Method):
         "strong",
         (
             Has("T", "strictly-pseudocontractive(kappa)"),
-            Assumed("T has a fixed point in C"),
+            FixesIn("T", "C"),
             *vanishing("alpha"),
             InTheLimit("0 < beta < 1"),
             *steering(),

@@ -46,7 +46,16 @@ class GradientProjection(GradientMethod):
     step: Stated[Parameter] = "1/L"
 
     steps = "x_{n+1} = P_C(x_n − step_n ∇f(x_n))"
-    theorem = Theorem("Levitin and Polyak (1966), as (1.3) in Tian and Li (2012)", "weak", _SMOOTH)
+    theorem = Theorem(
+        "Levitin and Polyak (1966), as (1.3) in Tian and Li (2012)",
+        "weak",
+        (
+            GradientHas("f", "monotone", "C"),
+            GradientHas("f", "lipschitz", "C"),
+            SOLVABLE,
+            InTheLimit("0 < step and step*L < 2", L="lipschitz f on C"),
+        ),
+    )
 
 
 @dataclass(frozen=True)

@@ -190,7 +190,7 @@ _ACCELERATED = (
     Has("F", "strongly-monotone"),
     Holds("0 < eta and eta*K^2 < 2m", m="strongly-monotone F", K="lipschitz F"),
     Has("W", "demimetric"),
-    Assumed("I − W is demiclosed at 0"),
+    Has("W", "demiclosed"),
     Holds("0 < kappa < 1 - q", q="demimetric W"),
     Holds("0 < share < 1"),
     InTheLimit("0 < share < 1"),

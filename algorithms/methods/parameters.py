@@ -19,7 +19,7 @@ from hilbert.formula.numeric import values_at
 from hilbert.formula.parse import parse
 from hilbert.formula.printing import as_text
 from hilbert.formula.scope import Formula, Scope
-from hilbert.operators.constants import lipschitz
+from hilbert.operators.constants import lipschitz, lipschitz_near
 
 # Constants of the problem that a parameter may use: a Lipschitz constant, and ‖A‖² in a split problem.
 L, M = sp.symbols("L M", positive=True)
@@ -117,7 +117,7 @@ def with_constants(expr: Expr, problem: Problem, key: str) -> Expr:
 
 def _constant(symbol: Expr, problem: Problem, key: str) -> Expr:
     values = (
-        [lipschitz(each) for each in problem.steepest()]
+        [lipschitz_near(each, getattr(problem, "C", None)) for each in problem.steepest()]
         if symbol == L
         else [lipschitz(each) ** 2 for each in problem.linear_maps()]
     )

@@ -21,7 +21,7 @@ from hilbert.algorithms.hypotheses import (
     vanishing,
 )
 from hilbert.algorithms.methods.base import Method
-from hilbert.algorithms.methods.extragradient import MONOTONE
+from hilbert.algorithms.methods.extragradient import SHORT_STEP
 from hilbert.algorithms.methods.parameters import Parameter
 from hilbert.algorithms.problems.kinds import (
     CompositeMinimization,
@@ -93,7 +93,7 @@ class Tseng(Method):
         x_{n+1} = y_n − step_n (A y_n − A x_n)
     """
     solves = MonotoneInclusion
-    theorem = Theorem("Tseng (2000)", "weak", (*MONOTONE, _B, _POSITIVE_STEP))
+    theorem = Theorem("Tseng (2000)", "weak", (Has("A", "monotone"), *SHORT_STEP, _B, _POSITIVE_STEP))
 
 
 @dataclass(frozen=True)

@@ -45,8 +45,11 @@ def eval_(formula: str, on: str | None, space: Space, tolerance: float, as_json:
         say(wrapped(f"({accuracy})"), sys.stderr)
 
 
-def check(subject: str, claim: str | None, other: str | None, space: Space, seconds: float, as_json: bool) -> None:
+def check(
+    subject: str, claim: str | None, other: str | None, within: str | None, space: Space, seconds: float, as_json: bool
+) -> None:
     from hilbert import operators
+    from hilbert.operators.checks.subjects import read_subject
 
     if not seconds > 0:
         raise InputError("--seconds must be positive")
@@ -55,19 +58,25 @@ def check(subject: str, claim: str | None, other: str | None, space: Space, seco
         or subject.lower().endswith(".toml")
         or (claim is other is None and _is_file(subject))
     ):
-        if claim is not None or other is not None:
-            raise InputError("--is and --same-as are for an operator. In a study, write a [[claim]]")
+        if (claim, other, within) != (None, None, None):
+            raise InputError("--is, --within and --same-as are for an operator. In a study, write a [[claim]]")
         from hilbert.experiments.commands.studies import audit
 
         return audit(subject, seconds, as_json)
-    A = operator(space, subject)
-    if claim is not None and other is not None:
-        raise InputError("give --is or --same-as, not both")
+    if other is not None and (claim, within) != (None, None):
+        raise InputError(f"give {'--is' if claim is not None else '--within'} or --same-as, not both")
     found: Any
     if other is not None:
-        found = operators.same(A, operator(space, other), seconds)
+        found = operators.same(operator(space, subject), operator(space, other), seconds)
     else:
-        found = operators.properties(A, seconds) if claim is None else operators.check(A, claim, seconds)
+        A = read_subject(space, subject, claim)
+        with located("--within"):
+            C = None if within is None else operators.convex_set(space, within)
+        found = (
+            operators.properties(A, seconds, within=C)
+            if claim is None
+            else operators.check(A, claim, seconds, within=C)
+        )
     if as_json:
         return say_json(found.as_dict())
     say("\n".join(check_lines(each) for each in ([found] if isinstance(found, Check) else found)))

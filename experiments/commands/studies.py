@@ -14,7 +14,7 @@ from hilbert.errors import InputError, OutputError, known_name
 from hilbert.experiments import catalogue
 from hilbert.experiments.display.tables import check_lines, wrapped
 from hilbert.experiments.display.terminal import progress, say, say_json
-from hilbert.experiments.outcomes import Results
+from hilbert.experiments.outcomes import Outcome, Results
 from hilbert.experiments.running import runner as running
 from hilbert.experiments.starters import study_with
 from hilbert.experiments.storage import results_json as storage
@@ -22,12 +22,11 @@ from hilbert.experiments.storage.elements_json import Json
 from hilbert.experiments.study.source import bundled
 from hilbert.experiments.study.study import Study, load_study
 from hilbert.experiments.study.toml_text import fold
-from hilbert.operators.checks.answer import WORST_FIRST
 
 if TYPE_CHECKING:
     from hilbert.algorithms import Audit
 
-_QUICK_AUDIT_SECONDS = 1.2
+_QUICK_AUDIT_SECONDS = 2.0
 
 
 def run(
@@ -35,7 +34,7 @@ def run(
 ) -> None:
     study = _loaded(name).with_loop(loop)
     folder = None if out is None else running.prepared_folder(out, study, replace)
-    outcomes: list[Any] = []
+    outcomes: list[Outcome] = []
     if not as_json:
         say("\n".join([wrapped(study.title), *(wrapped(note, "- ", "  ") for note in study.document.notes)]))
     with _telling_what_is_kept(out), progress(len(study.cases)) as update:
@@ -53,6 +52,11 @@ def run(
     if as_json:
         say_json(storage.summary(pieces))
         return
+    if audits is None:
+        from hilbert.experiments.running.audits import audit_study
+
+        audits = audit_study(study, _QUICK_AUDIT_SECONDS / 2, _QUICK_AUDIT_SECONDS)
+    _say_conclusions(outcomes, audits)
     _say_refuted(study, audits)
     if folder:
         say(f"\nThe report is {folder.path / 'report.html'}")
@@ -75,10 +79,23 @@ def _telling_what_is_kept(out: Path | None) -> Iterator[None]:
         raise
 
 
-def _say_refuted(study: Study, audits: Mapping[str, Audit] | None) -> None:
-    from hilbert.experiments.running.audits import audit_study
+def _say_conclusions(outcomes: list[Outcome], audits: Mapping[str, Audit]) -> None:
+    said: dict[str, list[str]] = {}
+    for each in outcomes:
+        if text := each.by_theorem(audit := audits.get(each.method)):
+            who = each.heading if each.conflicts_with(audit) else each.method
+            said.setdefault(text, []).extend([who] * (who not in said.get(text, ())))
+    if said:
+        say("\nWhat the theorems give")
+    for text, subjects in said.items():
+        say(wrapped(f"{_few(subjects)}: {text}", "- ", "  "))
 
-    audits = audit_study(study, 0.6, _QUICK_AUDIT_SECONDS) if audits is None else audits
+
+def _few(subjects: list[str]) -> str:
+    return ", ".join(subjects[:3]) + (f" and {len(subjects) - 3} more" if subjects[3:] else "")
+
+
+def _say_refuted(study: Study, audits: Mapping[str, Audit]) -> None:
     refuted: dict[str, list[str]] = {}
     for subject, audit in audits.items():
         for found in (found for found in audit if found.status == "refuted"):
@@ -86,8 +103,7 @@ def _say_refuted(study: Study, audits: Mapping[str, Audit] | None) -> None:
             refuted.setdefault(f"{found.claim}. {reason[:1].upper()}{reason[1:]}", []).append(subject)
     say("\nRefuted hypotheses" if refuted else "")
     for text, subjects in refuted.items():
-        who = ", ".join(subjects[:3]) + (f" and {len(subjects) - 3} more" if subjects[3:] else "")
-        say(wrapped(f"{who}: {text}", "- ", "  "))
+        say(wrapped(f"{_few(subjects)}: {text}", "- ", "  "))
     statuses = [found.status for audit in audits.values() for found in audit]
     counts = ", ".join(f"{statuses.count(status)} {status}" for status in ("proved", "refuted", "undecided"))
     if statuses:
@@ -95,16 +111,18 @@ def _say_refuted(study: Study, audits: Mapping[str, Audit] | None) -> None:
 
 
 def audit(name: str, seconds: float, as_json: bool) -> None:
-    from hilbert.experiments.running.audits import audit_study
+    from hilbert.experiments.running.audits import audit_study, status_of
 
     audits = audit_study(study := _loaded(name), seconds)
     if as_json:
-        worst = min((audit.status for audit in audits.values()), key=WORST_FIRST.index, default="undecided")
-        return say_json({"status": worst, "audits": storage.dump_audits(audits)})
+        return say_json({"status": status_of(audits), "audits": storage.dump_audits(audits)})
     say(wrapped(study.title))
     for subject, audit in audits.items():
         say("\n" + wrapped(f"{subject}: {audit.source}".rstrip(": ")))
-        say("\n".join(map(check_lines, audit)))
+        say("\n".join([*map(check_lines, audit), *map(wrapped, filter(None, [audit.conclusion]))]))
+    unstated = [subject for subject, audit in audits.items() if not audit.checks]
+    apart = f", apart from {_few(unstated)}, with no theorem to examine" if 0 < len(unstated) < len(audits) else ""
+    say("\n" + wrapped(f"As a whole{apart}: {status_of(audits)}."))
     return None
 
 

@@ -7,12 +7,12 @@ from functools import lru_cache
 import sympy as sp
 
 from hilbert.element import Element
-from hilbert.formula.nodes import Entries, Expr, Given, K, T
+from hilbert.formula.nodes import Entries, Expr, K, T
 from hilbert.formula.printing import as_text
 from hilbert.formula.scope import Axis
 from hilbert.formula.survey import last_feature
 from hilbert.part import Feature
-from hilbert.space import Grid, Point
+from hilbert.space import Grid
 from hilbert.spaces.grids.meshing import overlooked
 from hilbert.spaces.grids.nodal import NodalGrid
 from hilbert.vectors import Vector, inner
@@ -41,19 +41,6 @@ def missed_feature(features: Iterable[Feature], grid: Grid) -> str | None:
                 if overlooked(part, axis, nodal.nodes, nodal.scale):
                     return as_text(part)
     return None
-
-
-def precision(solution: Point) -> float:
-    """Return the relative error that a stated solution may have: that of its decimals of six digits or more.
-
-    Shorter ones are taken to be exact. A Python function, data or a computed element is given six digits.
-    """
-    parts = sp.Tuple(*sp.flatten([solution.expr]))
-    if parts.has(Given):
-        return 1e-6
-    decimals = (number for number in parts.atoms(sp.Rational) if 10**400 % number.q == 0)
-    digits = [int(str(abs(number) * 10**400).rstrip("0") or 0) for number in decimals]
-    return max((0.5 / each for each in digits if each >= 10**5), default=0.0)
 
 
 def _factors(grid: Grid) -> list[NodalGrid]:

@@ -9,7 +9,6 @@ from itertools import pairwise
 from hilbert.algorithms.grid_climb import gap
 from hilbert.algorithms.result import Result, Status
 from hilbert.algorithms.task import Task
-from hilbert.experiments.refinement.diagnostics import precision
 from hilbert.experiments.refinement.trends import Rate, Signal, Trend
 from hilbert.experiments.refinement.trial import Trial, agreement, horizon_for, marks, sharp_agreement
 from hilbert.vectors import norm
@@ -32,7 +31,7 @@ class Evidence:
         stop = task.stop
         self.trials, self.stop, self.grid_free = trials, stop, grid_free
         size = 0.0 if task.solution is None else float(norm(trials[-1].run.solution))
-        self.stated_to = 0.0 if task.solution is None else precision(task.solution) * size
+        self.stated_to = 0.0 if task.solution is None else task.solution.precision * size
         self.top = trials[-1:] if grid_free else trials[-2:]
         self.result, self.scale = trials[-1].result, trials[-1].scale or size
         self.tolerance = min(stop.tests.values(), default=self.scale)

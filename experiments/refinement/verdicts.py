@@ -19,6 +19,7 @@ from hilbert.experiments.refinement.trends import Rate, Trend, grows
 from hilbert.experiments.refinement.trial import Trial
 from hilbert.symbolic.attempts import attempt
 
+ELSEWHERE = "The iterates settle at a solution, but not at the stated one"
 _FEWEST_LEVELS = 3
 _SECONDS = 1
 # The fewest iterations that can show convergence where no test was met, and the fewest that can show its failure.
@@ -96,7 +97,7 @@ def _decided(task: Task, seen: Evidence) -> Judgement:
         if seen.trends["error"] is not Trend.LEVEL:
             return _undecided(seen)
         _, away = seen.signals["error"].at(seen.ends["error"])
-        return _failed(f"The iterates settle at a solution, but not at the stated one: the error stays at {away:.2g}")
+        return _failed(f"{ELSEWHERE}: the error stays at {away:.2g}")
     if level and not shown and (seen.stopped or not seen.horizon <= seen.ends[level] < _FEWEST_TO_FAIL):
         return _stagnant(task, seen, level)
     if not shown or (seen.stop.tests and not seen.stopped) or not seen.counts_settle():

@@ -133,7 +133,14 @@ def dump_results(study: Study, pieces: Sequence[Json], audits: Mapping[str, Audi
 
 def dump_audits(audits: Mapping[str, Audit]) -> list[Json]:
     return [
-        {"subject": subject, "source": audit.source, "status": audit.status, "checks": [c.as_dict() for c in audit]}
+        {
+            "subject": subject,
+            "source": audit.source,
+            "status": audit.status,
+            "convergence": audit.convergence,
+            "conclusion": audit.conclusion,
+            "checks": [c.as_dict() for c in audit],
+        }
         for subject, audit in audits.items()
     ]
 
@@ -269,4 +276,7 @@ def _load_audits(stored: list[Json]) -> dict[str, Audit]:
         witness = found and Witness(**found | {"left": _float(found["left"]), "right": _float(found["right"])})
         return Check(entry["claim"], entry["status"], tuple(entry["argument"]), witness, entry["best"])
 
-    return {each["subject"]: Audit(each["source"], tuple(map(check, each["checks"]))) for each in stored}
+    return {
+        each["subject"]: Audit(each["source"], tuple(map(check, each["checks"])), each.get("convergence", "not stated"))
+        for each in stored
+    }

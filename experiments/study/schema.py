@@ -123,6 +123,7 @@ class ClaimSection(Section):
     operator: Any
     has: Text | None = Field(None, alias="is")
     same_as: Any = None
+    within: Any = None
 
 
 class Document(Section):

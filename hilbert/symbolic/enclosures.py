@@ -433,6 +433,11 @@ def _holomorphic_power(analytic: bool, base: Ball, exponent: Ball) -> Ball:
     return base.pow(exponent, analytic=analytic)
 
 
+def _meromorphic(name: str) -> Callable[[bool, Ball], Ball]:
+    """Such a function is analytic wherever it is finite."""
+    return lambda analytic, value: getattr(value, name)()
+
+
 def _monotone(name: str, lowest: float = -math.inf, highest: float = math.inf) -> Callable[[Interval], Interval]:
     """Extend a function that is monotone from `lowest` to `highest`, by its values at the ends."""
 
@@ -513,8 +518,5 @@ _CONTINUED: dict[Any, Callable[..., Ball]] = {
     sp.floor: lambda analytic, value: value.real_floor(analytic),
     sp.log: lambda analytic, value: value.log(analytic=analytic),
     sp.atan: lambda analytic, value: value.atan() if abs(value.imag) < 1 or abs(value.real) > 0 else acb("nan"),
-    **{
-        getattr(sp, name): lambda analytic, value, name=name: getattr(value, name)()
-        for name in ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "erfi", "erfc")
-    },
+    **{getattr(sp, name): _meromorphic(name) for name in ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf")},
 }

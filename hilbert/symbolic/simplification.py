@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import lru_cache
 
 import sympy as sp
 
@@ -68,6 +69,38 @@ def normal_form(expr: Expr, axis: Axis) -> Expr:
         shorter = sp.expand(sp.cancel(sp.trigsimp(flat))).xreplace({dummy: part for part, dummy in parts.items()})
         plain = shorter if is_affine(shorter) else plain
     return plain
+
+
+@lru_cache(maxsize=1024)
+def standard_form(expr: Expr, axis: Axis) -> Expr:
+    """Return an equal formula in the one spelling that rules look for.
+
+    No integral over s holds x(t) as a factor. One that is a plain number is worked out, and the integral of a square
+    is the square of a norm.
+    """
+
+    def rule(node: Expr) -> Expr:
+        if not isinstance(node, Binder):
+            return node
+        body, variable, lower, upper = node.opened()
+        if not node.has(Unknown):
+            return node if node.free_symbols or (closed := _worked_out(node, axes)) is None else closed
+        number, core = sp.factor_terms(body).as_independent(Unknown, variable, *node.free_symbols, as_Add=False)
+        if isinstance(node, Norm):
+            return abs(number) * Norm.over(core, variable, lower, upper) if core.is_Function else node
+        if core.is_Pow and core.exp == 2 and (lower, upper) == (axis.lower, axis.upper) and not node.free_symbols:
+            return number * Norm.over(core.base, variable, lower, upper) ** 2
+        outside = [part for part in operands(body) if part.has(Unknown) and variable not in part.free_symbols]
+        if not outside:
+            return node
+        names = {part: sp.Dummy(real=True) for part in outside}
+        spread = _spread(sp.expand_mul(body.xreplace(names)), variable, lower, upper)
+        known = {part: _worked_out(part, axes) for part in operands(spread) if isinstance(part, Binder)}
+        spread = spread.xreplace({part: value for part, value in known.items() if value is not None})
+        return spread.xreplace({name: part for part, name in names.items()})
+
+    axes = {axis.variable: axis}
+    return rewrite(expr, rule) if expr.has(Binder) else expr
 
 
 def _tidied(expr: Expr, axes: Mapping[Expr, Axis]) -> Expr:

@@ -6,24 +6,38 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from hilbert.formula.nodes import Expr, X
+from hilbert.formula.nodes import Entries, Expr, substitute
 from hilbert.formula.printing import as_text
 from hilbert.operator import Operator
+from hilbert.operators.checks.curves import zeros
 from hilbert.operators.checks.elements import Formulas, axes_of, from_point, image, inner, is_zero, written, zero
-from hilbert.operators.checks.formulas import radial_form
-from hilbert.operators.checks.pointwise import in_z, ratio_profile
-from hilbert.operators.checks.profiles import is_affine, is_opaque, parts_of, profile
+from hilbert.operators.checks.jacobians import in_coordinates, require_continuous
+from hilbert.operators.checks.pointwise import Z, ratio_profile
+from hilbert.operators.checks.profiles import formula_of, is_affine, is_opaque, parts_of, profile
+from hilbert.operators.checks.ranges import Span, bounds
+from hilbert.operators.checks.restriction import (
+    Restricted,
+    admits,
+    contains,
+    origin_of,
+    region_of,
+    set_of,
+    unrestricted,
+)
+from hilbert.operators.checks.scalar_maps import curve_of
 from hilbert.operators.checks.search import search_of
-from hilbert.operators.checks.sectors import Profile, Reach
+from hilbert.operators.checks.sectors import Profile, Reach, Sector
 from hilbert.operators.convex.resolvents import Resolvent
 from hilbert.operators.convex.sets import Ball, Box, HalfSpace, Projection, Remainder
 from hilbert.space import Space
 from hilbert.symbolic import calculus
 from hilbert.symbolic.attempts import attempt
 from hilbert.symbolic.closed_form import closed_form
+from hilbert.symbolic.comparisons import compare, greatest, least, shown
 from hilbert.symbolic.integrability import is_member
 from hilbert.symbolic.pieces import vanishes_on_a_piece
 from hilbert.symbolic.reals import sign
+from hilbert.symbolic.roots import between
 
 _MOST_POINTS = 6
 
@@ -38,12 +52,16 @@ class Existence:
 
 @lru_cache(maxsize=512)
 def keeps_zero_inside(operator: Operator) -> bool | None:
-    """Tell whether T0 is in the space, or None if that is not proved. If T is Lipschitz, so it is for every Tx."""
+    """Tell whether T0 is in the space, or None if that is not proved. If T is Lipschitz, so it is for every Tx.
+
+    On a set, a point of the set stands for 0.
+    """
     if operator.is_linear or isinstance(operator, Projection | Remainder | Resolvent):
         return True
-    if (parts := parts_of(operator)) and all(map(keeps_zero_inside, parts)):
+    is_whole = set_of(operator) is None or profile(unrestricted(operator)).is_bounded
+    if is_whole and (parts := parts_of(operator)) and all(map(keeps_zero_inside, parts)):
         return True
-    at_zero = attempt(image, operator, zero(operator.domain))
+    at_zero = attempt(image, operator, origin_of(operator))
     return None if at_zero is None else lies_in(operator.range, at_zero)
 
 
@@ -64,7 +82,7 @@ def existence(operator: Operator) -> Existence:
         return Existence(True, "0 is a fixed point.")
     if isinstance(operator, Projection) and isinstance(operator.onto, Ball | Box | HalfSpace):
         return Existence(True, "The fixed points are the points of the set.")
-    if known.avoids_slope_one and known.is_bounded and keeps_zero_inside(operator):
+    if set_of(operator) is None and known.avoids_slope_one and known.is_bounded and keeps_zero_inside(operator):
         return Existence(True, "I − T or T − I is Lipschitz and strongly monotone, so there is one fixed point.")
     if known.gradient and is_affine(operator) and attempt(_drifts, operator):
         why = "There is no fixed point: Tx = Ax + b with A self-adjoint and Ab = b ≠ 0, so ⟨Tx − x, b⟩ = ‖b‖² always."
@@ -73,6 +91,9 @@ def existence(operator: Operator) -> Existence:
         return Existence(False, outside)
     if not is_opaque(operator) and (points := fixed_points(operator)):
         return Existence(True, f"{written(space, points[0]):.100} is a fixed point.")
+    for rule in (_by_values, _by_change_of_sign, _by_brouwer, _outside_the_set):
+        if (found := attempt(rule, operator)) is not None:
+            return found
     return Existence(None, "No fixed point was found, and the definition needs one.")
 
 
@@ -85,14 +106,15 @@ def fixed_only_outside(operator: Operator) -> str | None:
 
 
 def fixes(operator: Operator, x: Formulas) -> bool:
-    """Tell whether Tx = x is confirmed exactly."""
-    return bool(attempt(lambda: is_zero(operator.domain, image(operator, x) - x)))
+    """Tell whether Tx = x is confirmed exactly, and x lies in the operator's set."""
+    return bool(attempt(lambda: is_zero(operator.domain, image(operator, x) - x))) and admits(operator, x)
 
 
 @lru_cache(maxsize=128)
 def fixed_points(operator: Operator) -> list[Formulas]:
     """Return some fixed points. Each is confirmed exactly, or for a Python function only on the search grid."""
-    space, guesses = operator.domain, [*(attempt(_solved, operator) or ()), *(attempt(_seen, operator) or ())]
+    space = operator.domain
+    guesses = [guess for rule in (_solved, _seen, _constants) for guess in attempt(rule, operator) or ()]
     distinct = {tuple(guess): guess for guess in guesses}.values()
     return [guess for guess in distinct if is_opaque(operator) or (lies_in(space, guess) and fixes(operator, guess))]
 
@@ -101,24 +123,105 @@ def fixed_points(operator: Operator) -> list[Formulas]:
 def anchored_profile(operator: Operator) -> Profile:
     """Return a profile whose sectors hold for every fixed point y, and whose reaches have a fixed point for y."""
     known = profile(operator)
-    if is_affine(operator):
-        return known
+    if is_affine(operator):  # the edge of a set may bar the worst directions from a fixed point
+        return known if set_of(operator) is None or known.factor is not None else known.without_limits()
     if isinstance(operator, Projection) and isinstance(operator.onto, Ball | HalfSpace):
         return Profile(known.sectors, (Reach.slope(sp.S.Zero, "A point outside the set has the image y = Ty."),))
     chords = attempt(_chords, operator) or Profile()
-    return Profile(known.sectors + (chords.sectors if chords.avoids_slope_one else ()), chords.reached)
+    if not chords.avoids_slope_one:
+        complete = attempt(_all_chords, operator)
+        chords = complete or Profile((), chords.reached)
+    return Profile(known.without_limits().sectors + chords.sectors, chords.reached)
 
 
 def _chords(operator: Operator) -> Profile | None:
     """For a pointwise or a radial map that fixes 0, compare Tx with x. If Tx/x is never 1, nothing else is fixed."""
-    axis, expr = operator.domain.axis, operator.expr
-    if not fixes(operator, zero(operator.domain)):
+    curve = curve_of(operator)
+    if curve.center or not fixes(operator, zero(operator.domain)):
         return None
     subject = "The map fixes 0, and another point only if Tx/x is 1 there"
-    if calculus.is_pointwise(expr, axis.variable):
-        return ratio_profile(in_z(expr, X(axis.variable)), axis, subject)
-    function, center = radial_form(expr, axis)
-    return ratio_profile(function, axis, subject) if center == 0 else None
+    return ratio_profile(curve.function, operator.domain.axis, subject, curve.values)
+
+
+def _all_chords(operator: Operator) -> Profile | None:
+    """Every value of a fixed point of a pointwise map is fixed. If those are few, take the chords from each."""
+    curve, axis = curve_of(operator), operator.domain.axis
+    points, intervals = curve.fixed()
+    if intervals or not points or (curve.center is not None and points != [0]):
+        return None
+    found = []
+    for point in points:
+        values = Span(curve.values.lo - point, curve.values.hi - point, curve.values.sharp and not curve.center)
+        chords = ratio_profile(
+            substitute(curve.function, Z, Z + point) - point, axis, f"It fixes {shown(point)}", values
+        )
+        found.append(chords if fixes(operator, _constant(operator, point)) else chords.without_limits())
+    sectors = [sector for each in found for sector in each.sectors]
+    why = (*(line for each in sectors for line in each.why), "No other value is fixed.")
+    whole = Sector(least(each.lo for each in sectors), greatest(each.hi for each in sectors), why)
+    return Profile((whole,), tuple(reach for each in found for reach in each.reached))
+
+
+def _constant(operator: Operator, value: Expr) -> Formulas:
+    """Return the constant function, which in ℓ² is cut after its first entry."""
+    axis = operator.domain.axis
+    return from_point(operator.domain, Entries(axis.variable, value, 0) if axis.upper is sp.oo and value else value)
+
+
+def _constants(operator: Operator) -> list[Formulas]:
+    """Guess the constant functions whose value a pointwise map fixes."""
+    curve = curve_of(operator)
+    if curve.center is not None:
+        return [from_point(operator.domain, curve.center)]
+    points, intervals = attempt(curve.fixed) or (zeros(curve.function - Z, Z, sp.Rational(1, 8), sp.S(16)), [])
+    return [_constant(operator, value) for value in [*points, *(between(*ends) for ends in intervals)][:_MOST_POINTS]]
+
+
+def _by_values(operator: Operator) -> Existence | None:
+    if curve_of(operator).fixed() != ([], []):
+        return None
+    return Existence(
+        False, "There is no fixed point: the map is one function of a real variable, which fixes no value."
+    )
+
+
+def _by_change_of_sign(operator: Operator) -> Existence | None:
+    """A continuous f(t, z) − z that changes sign between two levels has a bounded zero that is measurable in t."""
+    curve, axis = curve_of(operator), operator.domain.axis
+    if axis.discrete or curve.center is not None or set_of(operator) or not profile(operator).is_bounded:
+        return None
+    for level in (sp.S(10) ** power for power in range(7)):
+        above, below = (
+            bounds(substitute(curve.function, Z, z) - z, {axis.variable: (axis.lower, axis.upper)})
+            for z in (level, -level)
+        )
+        if sign(above.hi) <= 0 <= sign(below.lo) or sign(below.hi) <= 0 <= sign(above.lo):
+            return Existence(
+                True, f"At each t, Tx − x changes sign between −{level} and {level}: there is a fixed point."
+            )
+    return None
+
+
+def _by_brouwer(operator: Operator) -> Existence | None:
+    """A continuous map of a box into itself has a fixed point. In the whole space its bounds make such a box."""
+    region, axis = region_of(operator), operator.domain.axis
+    rows, box = in_coordinates(formula_of(operator), axis, region)
+    require_continuous(rows, box)
+    images, sides = [bounds(row, box) for row in rows], region.coordinates(axis)
+    for image_, side in zip(images, sides, strict=True):
+        inside = side.sharp and compare(side.lo, image_.lo) <= 0 <= compare(side.hi, image_.hi)
+        if not (inside and image_.lo.is_finite and image_.hi.is_finite):
+            return None
+    return Existence(True, "It is continuous, and maps a bounded box into itself: there is a fixed point (Brouwer).")
+
+
+def _outside_the_set(operator: Operator) -> Existence | None:
+    whole = unrestricted(operator)
+    if not (isinstance(operator, Restricted) and profile(whole).avoids_slope_one) or is_opaque(whole):
+        return None
+    (point, *_) = [zero(whole.domain)] if fixes(whole, zero(whole.domain)) else fixed_points(whole)
+    outside = f"The only fixed point is {written(whole.domain, point):.100}, which lies outside the set."
+    return None if contains(operator.C, point) else Existence(False, outside)
 
 
 def _pointwise_solution(operator: Operator) -> Expr:

@@ -13,9 +13,11 @@ from hilbert.formula.survey import FAR, landmarks, sample_points
 from hilbert.operator import Operator
 from hilbert.operators.checks.claims import Measure
 from hilbert.operators.checks.elements import Formulas, from_point
-from hilbert.operators.checks.formulas import outermost
-from hilbert.operators.checks.pointwise import Z, in_z
+from hilbert.operators.checks.pointwise import Z, in_z, outermost
+from hilbert.operators.checks.profiles import formula_of
+from hilbert.operators.checks.restriction import admits, region_of
 from hilbert.operators.checks.search import Trial, estimate, indicator
+from hilbert.operators.convex.sets import Box
 from hilbert.symbolic import calculus
 from hilbert.symbolic.attempts import attempt
 from hilbert.vectors import Array
@@ -29,24 +31,33 @@ _LEVELS[2::2] *= -1
 def bump_trials(operator: Operator, measure: Measure, from_zero: bool) -> Iterator[Trial]:
     """Yield pairs of multiples of one indicator. With `from_zero`, y is 0."""
     axis = operator.domain.axis
-    t, function = axis.variable, _local_part(operator.expr, axis)
+    t, function = axis.variable, _local_part(formula_of(operator), axis)
+    values = region_of(operator).values(axis)
     affine = calculus.is_affine(operator.expr)
     points = _points(operator, axis, affine) if function.has(t) else np.array(axis.ends[:1])
     everywhere = not function.has(t) and calculus.is_pointwise(operator.expr, t)
+    if everywhere and not axis.discrete and not all(isinstance(each, Box) for each in region_of(operator).sets):
+        everywhere = False  # a high bump must be narrow to lie in a ball
     for levels, steps in [(np.zeros(1), np.ones(1))] if affine else _chords(function, axis, from_zero):
         slopes = _slopes(function, t, points[:, None], levels, steps)
         top, bottom = (w[0] + w[1] * slopes + w[2] * slopes**2 for w in measure.quotient)
-        quotients = np.where(np.isfinite(top / bottom) & (bottom > 1e-14), top / bottom, np.inf)
+        allowed = (float(values.lo) <= np.minimum(levels, levels + steps)) & (
+            np.maximum(levels, levels + steps) <= float(values.hi)
+        )
+        quotients = np.where(np.isfinite(top / bottom) & (bottom > 1e-14) & allowed, top / bottom, np.inf)
         # Of the worst chords, and those that only rounding sets apart from them, the first is the simplest.
-        worst = quotients.min()
+        if (worst := quotients.min()) == np.inf:
+            continue
         row, column = np.argwhere(quotients <= worst + 1e-10 * abs(worst))[0]
         level, step = rational(levels[column]), rational(steps[column])
         for start, end in _cells(axis, points[row], everywhere):
             inside = np.linspace(float(start), float(end), 9)[1::2]
             found = _slopes(function, t, inside, levels[column], steps[column])
             value = estimate(measure, 1.0, float(np.mean(found)), float(np.mean(found**2)))
-            if value is not None:
-                bump = partial(_bump, operator, start, end)
+            bump = partial(_bump, operator, start, end)
+            if value is not None and (
+                not region_of(operator).sets or admits(operator, bump(level + step), bump(level))
+            ):
                 yield Trial(value, partial(bump, level + step), partial(bump, level))
 
 

@@ -230,6 +230,7 @@ DEFINITIONS: dict[str, Definition | None] = {
     "firmly-nonexpansive": Definition(COCOERCIVE, _ONE),
     "averaged": Definition(AVERAGED, hi=_ONE),
     "strictly-pseudocontractive": Definition(PSEUDOCONTRACTIVE, hi=_ONE, closed=True),
+    "pseudocontractive": Definition(PSEUDOCONTRACTIVE, _ONE),
     "quasi-nonexpansive": Definition(DEMICONTRACTIVE, _ZERO),
     "demicontractive": Definition(DEMICONTRACTIVE, hi=_ONE, closed=True),
     "demimetric": Definition(DEMIMETRIC, lo=-sp.oo, hi=_ONE),
@@ -237,18 +238,33 @@ DEFINITIONS: dict[str, Definition | None] = {
     "strongly-monotone": Definition(MONOTONE),
     "inverse-strongly-monotone": Definition(COCOERCIVE),
     "pseudomonotone": None,
+    "strongly-pseudomonotone": None,
+    "quasimonotone": None,
+    "uniformly-continuous": None,
+    "weakly-continuous": None,
+    "demiclosed": None,
 }
+OF_FUNCTIONALS = ("convex",)
+OF_BIFUNCTIONS = ("monotone", "strongly-monotone", "pseudomonotone", "strongly-pseudomonotone", "lipschitz-type")
+_OTHER_NAMES = {"cocoercive": "inverse-strongly-monotone", "sequentially-weakly-continuous": "weakly-continuous"}
+_CONSTANTS = {"strongly-pseudomonotone": 1, "lipschitz-type": 2}
 
 
 @dataclass(frozen=True)
 class Claim:
-    """A property by its name, with its exact constant if one was given."""
+    """A property by its name, with its exact constant if one was given. That of `lipschitz-type` is a pair."""
 
     name: str
     constant: Expr = None
 
+    @property
+    def meaning(self) -> str:
+        """The property's first name, if it has two."""
+        return _OTHER_NAMES.get(self.name, self.name)
+
     def __str__(self) -> str:
-        return self.name if self.constant is None else f"{self.name}({as_text(self.constant)})"
+        constants = self.constant if isinstance(self.constant, tuple) else (self.constant,)
+        return self.name if self.constant is None else f"{self.name}({', '.join(map(as_text, constants))})"
 
 
 def read_claim(text: str) -> Claim:
@@ -256,12 +272,17 @@ def read_claim(text: str) -> Claim:
     if not isinstance(text, str):
         raise InputError(f'a property is named by text, such as "lipschitz(2)", not by {type(text).__name__}')
     head, bracket, rest = text.strip().partition("(")
-    name = known_name(head, list(DEFINITIONS), "property")
+    claim = Claim(known_name(head, [*DEFINITIONS, *_OTHER_NAMES, *OF_FUNCTIONALS, "lipschitz-type"], "property"))
     if not bracket:
-        return Claim(name)
-    definition = DEFINITIONS[name]
-    if definition is None or definition.fixed is not None:
+        return claim
+    name, definition = claim.name, DEFINITIONS.get(claim.meaning)
+    if not (count := _CONSTANTS.get(name, int(definition is not None and definition.fixed is None))):
         raise InputError(f"'{name}' takes no constant", text, (len(head), len(text)))
     if not rest.endswith(")") or not rest[:-1].strip():
-        raise InputError(f"write the constant in brackets, as in {name}(1/2)", text, (len(head), len(text)))
-    return Claim(name, constant(rest[:-1], f"the constant of {name}"))
+        example = ", ".join(["1/2"] * count)
+        raise InputError(f"write the constant in brackets, as in {name}({example})", text, (len(head), len(text)))
+    if count == 1:
+        return Claim(name, constant(rest[:-1], f"the constant of {name}"))
+    commas = (at for at, char in enumerate(rest) if char == "," and rest.count("(", 0, at) == rest.count(")", 0, at))
+    parts = [rest[:-1]] * 2 if (at := next(commas, None)) is None else [rest[:at], rest[at + 1 : -1]]
+    return Claim(name, tuple(constant(part, f"a constant of {name}") for part in parts))

@@ -4,88 +4,100 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from operator import sub
+from typing import Any
 
 import sympy as sp
 
-from hilbert.formula.nodes import Binder, Expr, Integral, Norm, Unknown
+from hilbert.formula.nodes import Expr, rewrite
 from hilbert.formula.printing import as_text
 from hilbert.operator import Operator
-from hilbert.operators.checks import witnesses
+from hilbert.operators.checks import bifunctions, generalized, witnesses
 from hilbert.operators.checks.anchors import fixed_points, keeps_zero_inside
 from hilbert.operators.checks.answer import Check, Witness
 from hilbert.operators.checks.claims import (
     ANCHORED,
     DEFINITIONS,
-    LIPSCHITZ,
-    MONOTONE,
     PSEUDOCONTRACTIVE,
     Claim,
     Definition,
     read_claim,
 )
+from hilbert.operators.checks.continuity import decide_uniform
 from hilbert.operators.checks.elements import image, is_zero, zero
-from hilbert.operators.checks.formulas import formula_profile, outermost
+from hilbert.operators.checks.functionals import decide_convex
 from hilbert.operators.checks.matrices import dimension
-from hilbert.operators.checks.pointwise import in_z
-from hilbert.operators.checks.profiles import is_affine, is_opaque, profile
+from hilbert.operators.checks.profiles import formula_of, is_affine, is_opaque, profile
+from hilbert.operators.checks.restriction import factors_of, restricted, set_of
 from hilbert.operators.checks.search import Trial
 from hilbert.operators.checks.sectors import Reasons
-from hilbert.operators.checks.sharp import Knowledge, anchors, last_within, require_operator
-from hilbert.operators.checks.totality import undefined_somewhere
+from hilbert.operators.checks.sharp import Knowledge, anchors, last_within
+from hilbert.operators.checks.subjects import Subject, read_within, require_sensible
+from hilbert.operators.checks.totality import is_removable, undefined_somewhere
+from hilbert.operators.checks.weak import decide_demiclosed, decide_weakly_continuous
+from hilbert.operators.convex.functionals import Bifunction, Functional
+from hilbert.operators.convex.sets import ConvexSet
+from hilbert.symbolic import calculus
+from hilbert.symbolic.affine import affine_form
 from hilbert.symbolic.attempts import attempt
-from hilbert.symbolic.comparisons import approximately, shown
-from hilbert.symbolic.reals import sign
+from hilbert.symbolic.comparisons import approximately, cancels, shown
+from hilbert.symbolic.simplification import normal_form
 
 _SEARCHED = "Steps of many sizes, narrow bumps, waves and extremal eigenfunctions gave no confirmed witness."
 _OPAQUE = "Part of the operator has no formula, as a Python function has none. It can be refuted, but never proved."
 
 
-def check(operator: Operator, claim: str, seconds: float = 10) -> Check:
+def check(operator: Subject, claim: str, seconds: float = 10, *, within: Any = None) -> Check:
     """Prove or refute a claim such as "lipschitz(2/pi)" in the space itself, or leave it undecided.
 
-    A claim with no constant, such as "strongly-monotone", means: for some admissible constant.
+    A claim with no constant, such as "strongly-monotone", means: for some admissible constant. It may be about a
+    functional or a bifunction too. With `within`, a set or its definition, all the elements range over that set.
     """
-    read = read_claim(claim)
-    require_operator(operator, read.name, needs_one_space(read.name))
-    answer, interruption = last_within(
-        seconds, partial(_answers, operator, read, seconds), Check(str(read), "undecided")
-    )
+    read, C = read_claim(claim), read_within(operator, within)
+    require_sensible(operator, read.meaning, C is not None and bool(factors_of(C)))
+    steps = partial(_answers, operator, read, C, seconds)
+    answer, interruption = last_within(seconds, steps, Check("", "undecided"))
+    lines = []
     if answer.status == "undecided":
-        answer = replace(
-            answer, argument=(*answer.argument, *[_OPAQUE] * is_opaque(operator), interruption or _SEARCHED)
-        )
-    return answer
+        lines = [*[_OPAQUE] * (isinstance(operator, Operator) and is_opaque(operator)), interruption or _SEARCHED]
+    return replace(answer, claim=str(read), argument=(*answer.argument, *lines))
 
 
-def needs_one_space(name: str) -> bool:
-    """Tell whether a property makes sense only for a map of a space to itself."""
-    definition = DEFINITIONS[name]
-    return name != "linear" and (definition is None or definition.measure is not LIPSCHITZ)
+def proves(subject: Subject, claim: str, C: ConvexSet | None = None, seconds: float = 10) -> bool:
+    """Tell whether the rules prove a claim. They give the first answer, so no witness is sought."""
+    first = attempt(lambda: next(_answers(subject, read_claim(claim), C, seconds)))
+    return first is not None and first.status == "proved"
 
 
-def _answers(operator: Operator, claim: Claim, seconds: float) -> Iterator[Check]:
+def _answers(subject: Subject, claim: Claim, C: ConvexSet | None, seconds: float) -> Iterator[Check]:
     """Yield ever better answers, so that there is one to give whenever the time runs out."""
-    if (definition := DEFINITIONS[claim.name]) is not None:
-        answers = _measured(operator, claim, definition, seconds)
-    else:
-        deciders = {"linear": _linear, "self-adjoint": _self_adjoint, "positive": _positive}
-        answers = deciders.get(claim.name, _pseudomonotone)(operator, seconds)
+    if isinstance(subject, Functional):
+        return decide_convex(subject, C, seconds)
+    if isinstance(subject, Bifunction):
+        return bifunctions.decide(subject, claim, C, partial(_of_operator, seconds=seconds))
+    return _of_operator(restricted(subject, C), claim, seconds)
+
+
+def _of_operator(operator: Operator, claim: Claim, seconds: float) -> Iterator[Check]:
     if (gap := attempt(undefined_somewhere, operator)) is not None and gap.status == "refuted":
-        yield replace(gap, claim=str(claim))
+        yield gap
         return
-    for answer in answers:
+    for answer in _DECIDERS.get(claim.name, _measured)(operator, claim, seconds):
         answer = gap if gap is not None and answer.status == "proved" else answer
-        caveat = _caveat(operator) if answer.status == "proved" else ()
-        yield replace(answer, claim=str(claim), argument=(*answer.argument, *caveat))
+        caveats = _caveats(operator) if answer.status == "proved" else ()
+        yield replace(answer, argument=(*answer.argument, *caveats))
 
 
-def _caveat(operator: Operator) -> Reasons:
-    if dimension(operator.domain) or (profile(operator).is_bounded and keeps_zero_inside(operator)):
-        return ()
-    return (f"The operator may not map all of {operator.domain} into {operator.range}: this holds wherever it does.",)
+def _caveats(operator: Operator) -> Iterator[str]:
+    if attempt(is_removable, operator):
+        yield "Where the formula is 0/0, its limit is taken for its value. To run it there, write that with piecewise."
+    if not (dimension(operator.domain) or (profile(operator).is_bounded and keeps_zero_inside(operator))):
+        whole = operator.domain if set_of(operator) is None else "the set"
+        yield f"The operator may not map all of {whole} into {operator.range}: this holds wherever it does."
 
 
-def _measured(operator: Operator, claim: Claim, definition: Definition, seconds: float) -> Iterator[Check]:
+def _measured(operator: Operator, claim: Claim, seconds: float) -> Iterator[Check]:
+    definition = DEFINITIONS[claim.meaning]
+    assert definition is not None
     measure, name = definition.measure, claim.name
     inadmissible = claim.constant is not None and not definition.admits(claim.constant)
     if inadmissible:
@@ -168,7 +180,7 @@ def _confirmed(operator: Operator, definition: Definition, trial: Trial, target:
     return found.witness(inequality, left, right)
 
 
-def _linear(operator: Operator, seconds: float) -> Iterator[Check]:
+def _linear(operator: Operator, claim: Claim, seconds: float) -> Iterator[Check]:
     if is_affine(operator) and (operator.is_linear or attempt(_keeps_zero, operator)):
         yield Check("", "proved", ("It is made of sums, multiples and integrals of x, and has no constant term.",))
     elif witness := attempt(witnesses.not_linear, operator):
@@ -183,24 +195,37 @@ def _keeps_zero(operator: Operator) -> bool:
     return is_zero(operator.range, image(operator, zero(operator.domain)))
 
 
-def _self_adjoint(operator: Operator, seconds: float) -> Iterator[Check]:
-    (linear,) = _linear(operator, seconds)
+def _self_adjoint(operator: Operator, claim: Claim, seconds: float) -> Iterator[Check]:
+    (linear,) = _linear(operator, claim, seconds)
     if linear.status == "refuted":
         yield replace(linear, argument=("It is not linear.",))
+    elif witness := attempt(witnesses.not_symmetric, operator):
+        yield Check("", "refuted", (), witness)
     elif linear.status == "proved" and (known := profile(operator)).gradient:
         why = "It is linear, and symmetric by its structure:"
         yield Check("", "proved", (why, *(known.sectors[0].why if known.sectors else ())))
+    elif linear.status == "proved" and attempt(_equals_its_adjoint, operator):
+        yield Check("", "proved", ("It is linear, and the formula of its adjoint simplifies to its own.",))
     else:
-        witness = attempt(witnesses.not_symmetric, operator)
-        yield Check("", "refuted", (), witness) if witness else Check("", "undecided", ("No rule shows symmetry.",))
+        yield Check("", "undecided", ("No rule shows symmetry.",))
 
 
-def _positive(operator: Operator, seconds: float) -> Iterator[Check]:
-    (linear,) = _linear(operator, seconds)
+def _equals_its_adjoint(operator: Operator) -> bool:
+    expr, axis = formula_of(operator), operator.domain.axis
+    form = affine_form(expr, axis, axis)
+    if form is None:
+        return bool(normal_form(calculus.adjoint(expr, axis, axis) - expr, axis) == 0)
+    kernel, t, s = form.whole_kernel, axis.variable, form.inner
+    level = rewrite(kernel, lambda node: node.func(node.lhs - node.rhs, 0) if node.is_Relational else node)
+    return cancels(level - level.xreplace({t: s, s: t}))
+
+
+def _positive(operator: Operator, claim: Claim, seconds: float) -> Iterator[Check]:
+    (linear,) = _linear(operator, claim, seconds)
     if linear.status == "refuted":
         yield replace(linear, argument=("It is not linear.",))
         return
-    for answer in _measured(operator, Claim("monotone"), Definition(MONOTONE, sp.S.Zero), seconds):
+    for answer in _measured(operator, Claim("monotone"), seconds):
         if answer.status == "proved" and linear.status != "proved":
             yield linear
         else:
@@ -208,34 +233,12 @@ def _positive(operator: Operator, seconds: float) -> Iterator[Check]:
             yield replace(answer, argument=(meaning, *answer.argument))
 
 
-def _pseudomonotone(operator: Operator, seconds: float) -> Iterator[Check]:
-    known = Knowledge.of(operator, MONOTONE, seconds)
-    if attempt(sign, known.proved) in (0, 1):
-        yield Check("", "proved", (*known.proof, "So it is monotone, and a monotone map is pseudomonotone."))
-    elif why := attempt(_rescaled, operator):
-        yield Check("", "proved", why)
-    else:
-        yield Check("", "undecided", ("It is not known to be monotone, nor a positive multiple of a monotone map.",))
-        if witness := attempt(witnesses.not_pseudomonotone, operator):
-            yield Check("", "refuted", (), witness)
-
-
-def _rescaled(operator: Operator) -> Reasons:
-    """A positive number that depends on x changes the sign of no inner product."""
-    axis = operator.domain.axis
-    scale, core = sp.factor_terms(operator.expr).as_independent(axis.variable, as_Add=False)
-    flat = scale
-    for part in outermost(scale):
-        if isinstance(part, Binder | Unknown):
-            square = (
-                isinstance(part, Integral) and part.args[0].is_nonnegative and part.args[2:] == (axis.lower, axis.upper)
-            )
-            flat = in_z(
-                flat, part, sp.Dummy(nonnegative=True) if square or isinstance(part, Norm) else sp.Dummy(real=True)
-            )
-    side = 1 if flat.is_positive else -1 if flat.is_negative else 0
-    modulus, why = MONOTONE.proved(formula_profile(side * core, axis))
-    if not side or sign(modulus) < 0:
-        return ()
-    text = as_text(side * core, axis.first)
-    return *why, f"So {text:.80} is monotone, and T is that times a positive number that depends on x."
+_DECIDERS = {
+    "linear": _linear,
+    "self-adjoint": _self_adjoint,
+    "positive": _positive,
+    **dict.fromkeys(("pseudomonotone", "strongly-pseudomonotone", "quasimonotone"), generalized.decide),
+    "uniformly-continuous": decide_uniform,
+    "weakly-continuous": decide_weakly_continuous,
+    "demiclosed": decide_demiclosed,
+}

@@ -11,15 +11,25 @@ import numpy as np
 import sympy as sp
 
 from hilbert.budget import within
-from hilbert.formula.nodes import Binder, Entries, Expr, K, substitute, unknown
+from hilbert.formula.domains import all_restrictions
+from hilbert.formula.nodes import Binder, Entries, Expr, K, Y, substitute, unknown
 from hilbert.formula.printing import as_text
 from hilbert.formula.scope import Axis, over_axis
 from hilbert.operator import Adjoint, Combination, Composition, Operator
-from hilbert.operators.checks.formulas import outermost
 from hilbert.operators.checks.matrices import dimension, exact_matrix
-from hilbert.operators.checks.pointwise import in_z
+from hilbert.operators.checks.pointwise import in_z, outermost
 from hilbert.operators.convex.sets import ProductSet, Projection, Remainder
-from hilbert.operators.maps import Constant, Factor, FormulaOperator, Matrix, Readings, Scalar, Stack, argument_of
+from hilbert.operators.maps import (
+    Alias,
+    Constant,
+    Factor,
+    FormulaOperator,
+    Matrix,
+    Readings,
+    Scalar,
+    Stack,
+    argument_of,
+)
 from hilbert.space import Space
 from hilbert.spaces import Product
 from hilbert.symbolic import calculus
@@ -97,6 +107,8 @@ def image(operator: Operator, x: Formulas) -> Formulas:
     """Return Tx."""
     domain, range_ = operator.domain, operator.range
     match operator:
+        case Alias():
+            return image(operator.original, x)
         case Scalar():
             return x * operator.factor
         case Constant():
@@ -117,12 +129,17 @@ def image(operator: Operator, x: Formulas) -> Formulas:
             pairs = zip(onto.sets, split(onto.product, x), strict=True)
             return np.concatenate([image(each.project, part) for each, part in pairs])
         case Readings():
-            values = (_plugged(expr, domain, x) for expr in operator.exprs)
-            return np.array([_closed(value, domain.axes[0]) for value in values], dtype=object)
+            return np.array([value_of(expr, domain, x) for expr in operator.exprs], dtype=object)
     expr = operator.formula.expr if isinstance(operator, FormulaOperator) else operator.expr
     if expr is None:
         raise Undecidable(f"{operator} has no formula")
     return from_point(range_, _plugged(expr, domain, x))
+
+
+def value_of(functional: Expr, space: Space, x: Formulas, y: Formulas = None) -> Expr:
+    """Return the value of a formula at x, or of a bifunction's at x and y."""
+    functional = functional if y is None else calculus.plug(functional, to_point(space, y), space.axis, Y)
+    return _closed(_plugged(functional, space, x), space.axes[0])
 
 
 def _function_inner(one: Expr, other: Expr, axis: Axis) -> Expr:
@@ -133,7 +150,8 @@ def _function_inner(one: Expr, other: Expr, axis: Axis) -> Expr:
     shifted = ends and all(end.is_Integer for end in ends) and not product.has(Binder)
     if shifted and product.xreplace(dict.fromkeys(lists, sp.S.Zero)) == 0:
         return sp.Add(*(product.xreplace({K: sp.S(index)}) for index in range(max(ends))))
-    return _closed(over_axis(one * other, axis), axis)
+    is_nested = not axis.discrete and any(each.free_symbols for each in product.atoms(Binder))
+    return over_axis(product, axis) if is_nested else _closed(over_axis(product, axis), axis)
 
 
 def _plugged(expr: Expr, space: Space, x: Formulas) -> Expr:
@@ -154,7 +172,13 @@ def _closed(expr: Expr, axis: Axis) -> Expr:
     if not expr.has(Binder):
         return expr
     closed = attempt(within, _SECONDS_FOR_AN_INTEGRAL, partial(closed_form, expr, axis))
-    return expr if closed is None else closed
+    return expr if closed is None or (not axis.discrete and _is_harder(closed, expr)) else closed
+
+
+def _is_harder(closed: Expr, integral: Expr) -> bool:
+    """Tell whether a closed form is harder to integrate again than an integral that Arb can work with."""
+    divides = [any(each.kind == "divisor" for each in all_restrictions(part)) for part in (closed, integral)]
+    return bool(closed.free_symbols and not divides[1] and (divides[0] or closed.has(sp.erf, sp.erfi)))
 
 
 def axes_of(space: Space) -> Iterator[Axis | None]:

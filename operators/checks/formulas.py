@@ -2,37 +2,44 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from operator import add
 
 import sympy as sp
 
-from hilbert.formula.nodes import Binder, Expr, Integral, Norm, Unknown, X, rewrite, substitute
+from hilbert.formula.nodes import Binder, Expr, Integral, Norm, Unknown, X, substitute
 from hilbert.formula.printing import as_text
 from hilbert.formula.scope import Axis, over_axis
-from hilbert.formula.survey import switches
+from hilbert.operators.checks.classical import sum_profile
 from hilbert.operators.checks.integral_operators import COMPACT, Kernel, kernel_profile, kernels_of
-from hilbert.operators.checks.pointwise import Z, in_z, slope_profile
-from hilbert.operators.checks.ranges import span
-from hilbert.operators.checks.sectors import Profile, Reach
+from hilbert.operators.checks.pointwise import LINE, Z, in_z, outermost, slope_profile
+from hilbert.operators.checks.ranges import Span
+from hilbert.operators.checks.regions import EVERYWHERE, Region
+from hilbert.operators.checks.scalings import scaled_profile
+from hilbert.operators.checks.sectors import Profile
+from hilbert.operators.checks.substitutions import substitution_profile
 from hilbert.symbolic import calculus
 from hilbert.symbolic.attempts import Undecidable, attempt
 from hilbert.symbolic.calculus import scaled_offset
 from hilbert.symbolic.closed_form import closed_form
-from hilbert.symbolic.comparisons import cancels, greatest, shown
+from hilbert.symbolic.comparisons import shown
+from hilbert.symbolic.simplification import standard_form
 
 _RADIUS = sp.Dummy("r", nonnegative=True)
 
 
 @lru_cache(maxsize=1024)
-def formula_profile(expr: Expr, axis: Axis) -> Profile:
-    """Return what the rules say of the operator x ↦ `expr`, from a space to itself. It may be nothing."""
+def formula_profile(expr: Expr, axis: Axis, region: Region = EVERYWHERE) -> Profile:
+    """Return what the rules say of x ↦ `expr`, from a region of a space to that space. It may be nothing."""
     expr = expr.as_independent(Unknown, as_Add=True)[1] if expr.is_Add else expr
     if not expr.has(Unknown):
         return Profile.scalar(sp.S.Zero)
-    expr = attempt(_with_numbers, expr, axis) or expr
-    for rule in (_pointwise, _radial, _affine, _sum, _multiple):
-        if (profile := attempt(rule, expr, axis)) is not None:
+    expr = attempt(standard_form, expr, axis) or expr
+    if region.sets and calculus.is_affine(expr):
+        whole = formula_profile(expr, axis)
+        return whole if region.is_solid else whole.without_limits()
+    for rule in (_pointwise, _radial, _affine, _scaled, _sum, _multiple):
+        if (profile := attempt(rule, expr, axis, region)) is not None:
             return profile
     return Profile()
 
@@ -58,25 +65,7 @@ def radial_form(expr: Expr, axis: Axis) -> tuple[Expr, Expr]:
     return Z * substitute(factor, _RADIUS, sp.Abs(Z)), form[1]
 
 
-def outermost(expr: Expr) -> Iterator[Expr]:
-    """Yield the parts of a formula that hold x, each before its own parts, but nothing from inside an integral."""
-    if expr.has(Unknown):
-        yield expr
-        for part in () if isinstance(expr, Binder | Unknown) else expr.args:
-            yield from outermost(part)
-
-
-def _with_numbers(expr: Expr, axis: Axis) -> Expr:
-    """Work out the integrals that hold neither x nor a variable."""
-
-    def rule(node: Expr) -> Expr:
-        constant = isinstance(node, Binder) and not node.has(Unknown) and not node.free_symbols
-        return closed_form(node, axis) if constant else node
-
-    return rewrite(expr, rule) if expr.has(Binder) else expr
-
-
-def _pointwise(expr: Expr, axis: Axis) -> Profile | None:
+def _pointwise(expr: Expr, axis: Axis, region: Region) -> Profile | None:
     if not calculus.is_pointwise(expr, axis.variable):
         return None
     if calculus.is_affine(expr):
@@ -84,15 +73,19 @@ def _pointwise(expr: Expr, axis: Axis) -> Profile | None:
         if factor.is_number:
             return Profile.scalar(factor)
         return slope_profile(factor * Z, axis, f"Increments are multiplied by {as_text(factor, axis.first):.80}")
-    return slope_profile(
-        in_z(expr, X(axis.variable)), axis, f"{as_text(expr, axis.first):.80} acts at each point separately"
-    )
+    subject = f"{as_text(expr, axis.first):.80} acts at each point separately"
+    return slope_profile(in_z(expr, X(axis.variable)), axis, subject, region.values(axis))
 
 
-def _radial(expr: Expr, axis: Axis) -> Profile:
-    function = radial_form(expr, axis)[0]
-    text = as_text(substitute(function, Z, sp.Symbol("z", real=True)))
-    return slope_profile(function, axis, f"The map is radial, and is z ↦ {text:.80} on each line through its centre")
+def _radial(expr: Expr, axis: Axis, region: Region) -> Profile:
+    function, center = radial_form(expr, axis)
+    text, radii = as_text(substitute(function, Z, sp.Symbol("z", real=True))), region.radii(center, axis)
+    subject = f"The map is radial, and is z ↦ {text:.80} on each line through its centre"
+    return slope_profile(function, axis, subject, Span(-radii.hi, radii.hi, radii.sharp))
+
+
+def _scaled(expr: Expr, axis: Axis, region: Region) -> Profile:
+    return scaled_profile(expr, axis, region, lambda core: formula_profile(core, axis, region))
 
 
 def _summands(expr: Expr) -> Iterator[tuple[Expr, Expr]]:
@@ -104,7 +97,7 @@ def _summands(expr: Expr) -> Iterator[tuple[Expr, Expr]]:
         yield factor, core
 
 
-def _affine(expr: Expr, axis: Axis) -> Profile | None:
+def _affine(expr: Expr, axis: Axis, region: Region) -> Profile | None:
     """A multiplier, plus integrals, plus changes of variable."""
     if not calculus.is_affine(expr):
         return None
@@ -120,7 +113,8 @@ def _affine(expr: Expr, axis: Axis) -> Profile | None:
             moved.append((factor, core))
     multiplier = formula_profile(local, axis)
     if moved:
-        return _changes_of_variable(moved, axis) + _integrals(integrals, axis) + multiplier
+        elsewhere = substitution_profile(moved, axis, partial(formula_profile, axis=axis))
+        return elsewhere + _integrals(integrals, axis) + multiplier
     shift = calculus.multiplier(local, x.args[0])
     if shift.is_number:
         return _integrals(integrals, axis, shift)
@@ -130,56 +124,25 @@ def _affine(expr: Expr, axis: Axis) -> Profile | None:
     return (multiplier + rest) | Profile(reached=multiplier.reached if compact else ())
 
 
-def _integrals(summands: list[tuple[Expr, Expr]], axis: Axis, shift: Expr = sp.S.Zero) -> Profile:
+def _integrals(
+    summands: list[tuple[Expr, Expr]], axis: Axis, shift: Expr = sp.S.Zero, region: Region = EVERYWHERE
+) -> Profile:
     """Return the profile of shift·I plus integrals. Each is a linear one after some other map (Hammerstein)."""
-    kernels: dict[Expr, Kernel] = {}
-    for factor, integral in summands:
-        for argument, kernel in kernels_of(factor, integral, axis):
-            if argument.has(Unknown):
-                kernels[argument] = kernels.get(argument, Kernel(axis)) + kernel
-    plain = kernels.pop(X(axis.variable), None)
-    first = Profile.scalar(shift) if plain is None else kernel_profile(plain, shift)
-    return reduce(add, (kernel_profile(each).after(formula_profile(key, axis)) for key, each in kernels.items()), first)
+    try:
+        kernels: dict[Expr, Kernel] = {}
+        for factor, integral in summands:
+            for argument, kernel in kernels_of(factor, integral, axis):
+                if argument.has(Unknown):
+                    kernels[argument] = kernels.get(argument, Kernel(axis)) + kernel
+        plain = kernels.pop(X(axis.variable), None)
+        first = Profile.scalar(shift) if plain is None else kernel_profile(plain, shift)
+    except Undecidable:
+        return reduce(add, (sum_profile(*each, axis) for each in summands), Profile.scalar(shift))
+    others = (kernel_profile(each).after(formula_profile(key, axis, region)) for key, each in kernels.items())
+    return reduce(add, others, first if region.is_solid else first.without_limits())
 
 
-def _changes_of_variable(summands: list[tuple[Expr, Expr]], axis: Axis) -> Profile:
-    t = axis.variable
-    if not all(isinstance(core, Unknown) for _, core in summands):
-        raise Undecidable("a term is neither an integral nor a change of variable")
-    profile = reduce(
-        add,
-        (formula_profile(factor * X(t), axis).after(_moved(core.args[0], axis)) for factor, core in summands),
-    )
-    steps = [(core.args[0] - t, factor) for factor, core in summands]
-    if axis.upper is not sp.oo or not all(step.is_Integer and factor.is_number for step, factor in steps):
-        return profile
-    why = "Long constant or alternating stretches come as near as one likes to eigenvectors of the shifts."
-    reached = (Reach.slope(sp.Add(*(factor * side**step for step, factor in steps)), why) for side in (1, -1))
-    symmetric = cancels(sp.Add(*(factor * (Z**step - Z**-step) for step, factor in steps)))
-    return profile | Profile((), tuple(reached), symmetric)
-
-
-def _moved(point: Expr, axis: Axis) -> Profile:
-    """Return the profile of x ↦ x(point), for a strictly monotone point."""
-    t, text = axis.variable, as_text(X(point), axis.first)
-    if not axis.discrete and cancels(point + t - axis.lower - axis.upper):
-        why = f"{text} is a reflection: a self-adjoint isometry, with the eigenvalues 1 and −1."
-        return Profile(
-            Profile.lipschitz(sp.S.One, why).sectors, tuple(Reach.slope(sp.S(end), why) for end in (1, -1)), True
-        )
-    if any(switches(node) for node in sp.preorder_traversal(point)):
-        raise Undecidable("the change of variable has a kink")
-    real = substitute(point, t, Z)
-    rate = span(real.diff(Z), {Z: (axis.lower, axis.upper)})
-    if not (rate.avoids_zero and rate.lo.is_finite and rate.hi.is_finite):
-        raise Undecidable("the change of variable may not be one-to-one")
-    if axis.discrete:
-        return Profile.lipschitz(sp.S.One, f"{text} takes each coordinate at most once, so its norm is at most 1.")
-    size = 1 / sp.sqrt(greatest([rate.lo, -rate.hi]))
-    return Profile.lipschitz(size, f"By substitution in the integral, {text} has a norm of at most {shown(size)}.")
-
-
-def _sum(expr: Expr, axis: Axis) -> Profile | None:
+def _sum(expr: Expr, axis: Axis, region: Region) -> Profile | None:
     """Keep together the terms that one rule can take at once."""
     if not expr.is_Add:
         return None
@@ -187,31 +150,36 @@ def _sum(expr: Expr, axis: Axis) -> Profile | None:
     local = [] if all(map(calculus.is_affine, local)) else local
     affine = [term for term in expr.args if calculus.is_affine(term) and term not in local]
     groups = [sp.Add(*local), sp.Add(*affine), *(term for term in expr.args if term not in local + affine)]
-    return reduce(add, (formula_profile(group, axis) for group in (expr.args if expr in groups else groups)))
+    parts = (formula_profile(group, axis, region) for group in (expr.args if expr in groups else groups))
+    return reduce(add, parts)
 
 
-def _multiple(expr: Expr, axis: Axis) -> Profile | None:
+def _multiple(expr: Expr, axis: Axis, region: Region) -> Profile | None:
     """Take the outermost layer off a term: a factor, an integral, a norm or a function of one value."""
     t = axis.variable
     factor, core = expr.as_independent(Unknown, as_Add=False)
     if factor.is_number and factor != 1 and t in core.free_symbols:
-        return formula_profile(core, axis).mapped(factor)
+        return formula_profile(core, axis, region).mapped(factor)
     if isinstance(core, Integral):
-        return _integrals([(factor, core)], axis)
+        return _integrals([(factor, core)], axis, region=region)
     if isinstance(core, Norm):
         length = sp.sqrt(closed_form(over_axis(factor**2, axis), axis))
         why = f"The norm is nonexpansive, and it multiplies a function of norm {shown(length)}."
-        return Profile.lipschitz(length, why).after(formula_profile(core.opened(t)[0], axis), same_space=False)
+        return Profile.lipschitz(length, why).after(formula_profile(core.opened(t)[0], axis, region), same_space=False)
     whole = core if not core.free_symbols else expr
     inners = [part for part in outermost(whole) if isinstance(part, sp.Expr) and not in_z(whole, part).has(Unknown)]
     if (inner := inners[-1]) == whole:
         return None
     subject = f"As a function of {as_text(inner, axis.first):.60}, the formula acts at each point separately"
-    outer = slope_profile(in_z(whole, inner), axis, subject)
+    is_value = isinstance(inner, Unknown) and inner.free_symbols and axis.discrete
+    values = region.values(axis) if is_value else LINE if inner.free_symbols else region.number(inner, axis)
+    if region.sets and inner.free_symbols:  # x counts as 0 outside its axis
+        values = Span.of([values.lo, values.hi, sp.S.Zero], False)
+    outer = slope_profile(in_z(whole, inner), axis, subject, values)
     if core.free_symbols:
-        return outer.after(formula_profile(inner, axis))
+        return outer.after(formula_profile(inner, axis, region))
     # A fixed function times a function of one number: increments are multiples of those of factor·inner.
-    base = formula_profile(factor * inner, axis)
+    base = formula_profile(factor * inner, axis, region)
     profile = base.stretched(outer.sectors[0])
     if not calculus.is_affine(inner):
         return profile

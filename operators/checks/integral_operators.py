@@ -8,10 +8,13 @@ import numpy as np
 import sympy as sp
 
 from hilbert.budget import within
+from hilbert.formula.domains import all_restrictions
 from hilbert.formula.nodes import Binder, Expr, Integral, Unknown, fresh, rational, substitute
 from hilbert.formula.numeric import values_at
 from hilbert.formula.scope import Axis, over_axis
 from hilbert.formula.survey import switches
+from hilbert.operators.checks.classical import decay_profile, homogeneous_profile
+from hilbert.operators.checks.definite import is_convex_in_gap, is_definite
 from hilbert.operators.checks.pencils import Forms, exact_profile, pivots
 from hilbert.operators.checks.ranges import Span, bounds, roots
 from hilbert.operators.checks.sectors import Profile, Reach, Sector
@@ -25,7 +28,7 @@ from hilbert.symbolic.reals import sign
 _S = {False: sp.Dummy("s", real=True), True: sp.Dummy("j", integer=True, nonnegative=True)}
 _HIGHEST_RANK = 12
 _POWER_STEPS, _WEIGHT_DEGREE = 8, 16
-_SECONDS_FOR_A_BOUND = 3.0
+_SECONDS_FOR_A_BOUND = 2.0
 
 COMPACT = Reach.slope(sp.S.Zero, "The integral is compact, so on some unit vectors it is as small as one likes.")
 
@@ -92,15 +95,17 @@ def kernel_profile(kernel: Kernel, shift: Expr = sp.S.Zero) -> Profile:
         raise Undecidable("the sum is not of finite rank")
     transposed = kernel.transposed
     profile = Profile(gradient=cancels(kernel.below - transposed.below))
-    for rule in (_schur_weights, _hilbert_schmidt, _schur):
-        profile |= attempt(within, _SECONDS_FOR_A_BOUND, partial(rule, kernel)) or Profile()
+    for rule in (_homogeneous, _schur_weights, _hilbert_schmidt, _schur):
+        seconds = _SECONDS_FOR_A_BOUND / (3 if profile.is_bounded else 1)
+        profile |= attempt(within, seconds, partial(rule, kernel)) or Profile()
         if any(reach.q != 0 for reach in profile.reached):
             break
     if not profile.is_bounded:
         return Profile(gradient=profile.gradient)
     symmetric = (kernel + transposed).each(lambda part: part / 2)
-    for sign_rule in (_symmetric_part, _covariance):
+    for sign_rule in (_symmetric_part, _covariance, _definite):
         profile |= attempt(sign_rule, symmetric) or Profile()
+    profile |= attempt(decay_profile, kernel.below, kernel.above, kernel.s, kernel.axis) or Profile()
     return profile.mapped(sp.S.One, shift)
 
 
@@ -176,6 +181,25 @@ def _covariance(symmetric: Kernel) -> Profile:
     raise Undecidable("the kernel is no known covariance")
 
 
+def _definite(symmetric: Kernel) -> Profile:
+    axis, smooth = symmetric.axis, cancels(symmetric.below - symmetric.above)
+    box = dict.fromkeys((axis.variable, symmetric.s), (axis.lower, axis.upper))
+    for side in (1, -1):
+        if smooth and is_definite(side * symmetric.below, box):
+            why = "is built of semidefinite ones, by sums, products, power series and mixtures"
+        elif attempt(is_convex_in_gap, side * symmetric.below, box):
+            why = "is, up to its sign, a positive, falling and convex function of |t − s| (Pólya)"
+        else:
+            continue
+        why = f"The symmetric part of the kernel {why}, so ⟨u, Ku⟩ {'≥' if side > 0 else '≤'} 0."
+        return Profile((Sector(*((sp.S.Zero, sp.oo) if side > 0 else (-sp.oo, sp.S.Zero)), (why,)),))
+    raise Undecidable("the kernel is not known to be semidefinite")
+
+
+def _homogeneous(kernel: Kernel) -> Profile:
+    return homogeneous_profile(kernel.below, kernel.above, kernel.s, kernel.axis)
+
+
 def _side(values: Span) -> int:
     return 1 if sign(values.lo) >= 0 else -1 if sign(values.hi) <= 0 else 0
 
@@ -186,7 +210,10 @@ def _hilbert_schmidt(kernel: Kernel) -> Profile:
     def exactly() -> Expr:
         return sp.sqrt(closed_form(over_axis(kernel.each(lambda part: part**2)(one) * one, axis), axis))
 
-    size = attempt(within, _SECONDS_FOR_A_BOUND / 2, exactly)
+    is_plain = all(
+        attempt(_products, part, axis.variable, kernel.s) for part in (kernel.below, kernel.above) if part != 0
+    )
+    size = attempt(within, _SECONDS_FOR_A_BOUND / 2, exactly) if is_plain or all_restrictions(kernel.below) else None
     if size is None:
         square = dict.fromkeys((axis.variable, kernel.s), hull(axis.lower, axis.upper))
         if not all(enclose(part, square).is_bounded for part in (kernel.below, kernel.above)):
@@ -194,7 +221,7 @@ def _hilbert_schmidt(kernel: Kernel) -> Profile:
         variable = fresh(axis.variable)
         sides = (kernel.below, axis.lower, variable), (kernel.above, variable, axis.upper)
         rows = (Integral.over(substitute(part, axis.variable, variable) ** 2, kernel.s, *ends) for part, *ends in sides)
-        size = sp.sqrt(rounded(enclose(Integral.over(sp.Add(*rows), variable, axis.lower, axis.upper)), 6)[1])
+        size = rounded(enclose(sp.sqrt(Integral.over(sp.Add(*rows), variable, axis.lower, axis.upper))), 6)[1]
     if size is sp.oo:
         raise Undecidable("the kernel may not be square-integrable")
     why = f"The kernel is square-integrable, so the norm is at most {shown(size)} (Hilbert–Schmidt)."

@@ -8,9 +8,10 @@ from typing import Any
 from hilbert.budget import checked_seconds, clock
 from hilbert.operator import Operator
 from hilbert.operators.checks.answer import Check
-from hilbert.operators.checks.claims import DEFINITIONS, MEASURES
-from hilbert.operators.checks.decide import check, needs_one_space
-from hilbert.operators.checks.sharp import Bounds, best_constant, require_operator
+from hilbert.operators.checks.claims import MEASURES
+from hilbert.operators.checks.decide import check
+from hilbert.operators.checks.sharp import Bounds, best_constant
+from hilbert.operators.checks.subjects import Subject, properties_of, read_within, space_of
 
 
 @dataclass(frozen=True)
@@ -49,17 +50,21 @@ class Properties:
             yield answer.claim, answer.status, note
 
 
-def properties(operator: Operator, seconds: float = 10) -> Properties:
+def properties(operator: Subject, seconds: float = 10, *, within: Any = None) -> Properties:
     """Check every property that makes sense for an operator, and bound its constants, within `seconds` in all."""
-    require_operator(operator, "", False)
+    space, C = space_of(operator), read_within(operator, within)
     deadline = clock() + checked_seconds(seconds)
 
     def share(tasks: int) -> float:
         """Most tasks take next to no time, so each may use more than an even share of what is left."""
         return max(1e-3, (deadline - clock()) / min(tasks, 3))
 
-    names = [name for name in DEFINITIONS if operator.domain == operator.range or not needs_one_space(name)]
-    checks = tuple(check(operator, name, share(len(names))) for name in names)
+    names = properties_of(operator, C is not None)
+    checks = tuple(check(operator, name, share(len(names)), within=C) for name in names)
+    if not isinstance(operator, Operator):
+        return Properties(f"a {type(operator).__name__.removeprefix('Formula').lower()} on {space}", checks, {})
     measured = [answer.claim for answer in checks if answer.status == "proved" and answer.claim in MEASURES]
-    constants = {name: best_constant(operator, name, share(len(measured) - done)) for done, name in enumerate(measured)}
-    return Properties(f"{operator} on {operator.domain}", checks, constants)
+    constants = {
+        name: best_constant(operator, name, share(len(measured) - done), within=C) for done, name in enumerate(measured)
+    }
+    return Properties(f"{operator} on {'a set in ' * (C is not None)}{space}", checks, constants)

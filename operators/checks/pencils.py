@@ -17,7 +17,7 @@ from hilbert.symbolic.comparisons import approximately, least, shown
 from hilbert.symbolic.reals import sign
 from hilbert.vectors import Array
 
-_ROOTS_UP_TO = 8
+_ROOTS_UP_TO, _LONGEST = 8, 150
 _EIGENVALUE = sp.Dummy()
 
 
@@ -89,6 +89,8 @@ def least_ratio(form: Any, base: Any) -> tuple[Expr, bool]:
     if len(keep) <= _ROOTS_UP_TO and all(entry.is_Rational for entry in (*top, *bottom)):
         return bottom.LUsolve(top).charpoly(_EIGENVALUE).real_roots()[0], True
     if len(keep) == 2:
+        if sum(map(reals.length, (*top, *bottom))) > _LONGEST:
+            return _least_of_two(top.applyfunc(_short), bottom.applyfunc(_short)), True
         ratio = bottom.adjugate() * top / bottom.det()
         spread = sp.expand((ratio[0, 0] - ratio[1, 1]) ** 2 + 4 * ratio[0, 1] * ratio[1, 0])
         return sp.cancel(ratio.trace()) / 2 - (sp.sqrt(sp.factor(spread)) / 2 if sign(spread) else 0), True
@@ -100,6 +102,15 @@ def least_ratio(form: Any, base: Any) -> tuple[Expr, bool]:
         return simple, rank < len(keep)
     safe = rational(float(f"{values[0] - 1e-9 * np.abs(values).max():.11e}"))
     return (safe if semidefinite_rank(top - safe * bottom) is not None else -sp.oo), False
+
+
+def _least_of_two(top: Any, bottom: Any) -> Expr:
+    """Solve det(top − λ·bottom) = 0 with no attempt to simplify, which long entries would not repay."""
+    (a, b, _, c), (p, q, _, r) = top, bottom
+    square, mixed, last = p * r - q**2, a * r + c * p - 2 * b * q, a * c - b**2
+    spread = _short(mixed**2 - 4 * square * last)
+    found = _short((mixed - (sp.sqrt(spread) if sign(spread) else 0)) / (2 * square))
+    return found if sign(found) else sp.S.Zero
 
 
 def simple_number(value: float, scale: float) -> Expr:

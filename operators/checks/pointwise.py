@@ -1,29 +1,32 @@
-"""The rule for maps that act at each point: bounds on the slope of f(t, z), over all t and all real z."""
+"""The rule for maps that act at each point: bounds on the slope of f(t, z), over all t and a range of z."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import combinations
+from itertools import pairwise
 
 import sympy as sp
 
-from hilbert.formula.nodes import Binder, Entries, Expr, rewrite, substitute
+from hilbert.formula.nodes import Binder, Entries, Expr, Unknown, rewrite, substitute
 from hilbert.formula.scope import Axis
 from hilbert.formula.survey import switches
+from hilbert.operators.checks.curves import breaks, is_regular, limit_at, limit_points
 from hilbert.operators.checks.ranges import Box, Case, Span, bounds, cases, jumps, span
 from hilbert.operators.checks.sectors import Profile, Reach, Sector, slopes_in
 from hilbert.symbolic.attempts import Undecidable, attempt
 from hilbert.symbolic.comparisons import cancels, greatest, least, shown, times
 from hilbert.symbolic.reals import sign
+from hilbert.symbolic.roots import between
+from hilbert.symbolic.roots import roots as zeros_and_poles
 
 Z = sp.Dummy("z", real=True)
-LINE = {Z: (-sp.oo, sp.oo)}
+LINE = Span(-sp.oo, sp.oo)
 
 _INDEX = sp.Dummy("k", positive=True)
 _VALUE = sp.Dummy(real=True)
 _HEAD = 16
 
-# Bounds from one branch of a function, given the whole function too.
-Measurement = Callable[[Expr, Case], Iterator[Span]]
+# Bounds on the slopes or on the chords of a function, over a box.
+Measurement = Callable[[Expr, Box], Iterator[Span]]
 
 
 def in_z(expr: Expr, part: Expr, value: Expr = Z) -> Expr:
@@ -36,15 +39,54 @@ def in_z(expr: Expr, part: Expr, value: Expr = Z) -> Expr:
     return expr.func(*arguments, evaluate=False) if isinstance(expr, sp.Max | sp.Min) else expr.func(*arguments)
 
 
-def slope_profile(function: Expr, axis: Axis, subject: str) -> Profile:
-    """Return the profile of x ↦ function(t, x(t)). `subject` says, in the argument, what the function is."""
-    spans = list(_over_axis(_centered(function), axis, _slopes))
-    return _profile(spans, subject, "its derivative, with kinks and jumps accounted for, gives")
+def outermost(expr: Expr) -> Iterator[Expr]:
+    """Yield the parts of a formula that hold x, each before its own parts, but nothing from inside an integral."""
+    if expr.has(Unknown):
+        yield expr
+        for part in () if isinstance(expr, Binder | Unknown) else expr.args:
+            yield from outermost(part)
 
 
-def ratio_profile(function: Expr, axis: Axis, subject: str) -> Profile:
+def slope_profile(function: Expr, axis: Axis, subject: str, values: Span = LINE) -> Profile:
+    """Return the profile of x ↦ function(t, x(t)), for x(t) among `values`. `subject` says what the function is."""
+    whole = values.lo.is_infinite and values.hi.is_infinite
+    spans = _over_axis(_centered(function) if whole else function, axis, _slopes, values)
+    where = "" if whole else f"for arguments in [{shown(values.lo)}, {shown(values.hi)}], "
+    return _profile(spans, subject, f"{where}its derivative, with kinks and jumps accounted for, gives")
+
+
+def ratio_profile(function: Expr, axis: Axis, subject: str, values: Span = LINE) -> Profile:
     """Return the profile of the pairs (x, 0) alone, for a function that vanishes at z = 0."""
-    return _profile(list(_over_axis(function, axis, _ratios)), subject, "its chords from 0 have")
+    return _profile(_over_axis(function, axis, _ratios, values), subject, "its chords from there have")
+
+
+def smooth_cases(function: Expr, box: Box) -> list[Case]:
+    """Split a function of z into branches that are continuous inside their boxes."""
+    found = []
+    for case in cases(function, box, Z):
+        cuts = attempt(breaks, case.expr, Z, *case.box[Z]) or []
+        found += [
+            replace(case, box={**case.box, Z: ends}) for ends in pairwise([case.box[Z][0], *cuts, case.box[Z][1]])
+        ]
+    for case in found:
+        _require_continuous(case)
+    return found
+
+
+def edge_values(function: Expr, found: list[Case]) -> Iterator[tuple[Case, Expr, int, Expr, Expr]]:
+    """Yield each finite edge of each branch, with its side, the branch's limit and the function's value there.
+
+    Where the formula is 0/0 the value is the limit, which every branch that ends there must have.
+    """
+    ends = [(case, *each) for case in found for each in zip(case.box[Z], (1, -1), strict=True) if each[0].is_finite]
+    for case, edge, side in ends:
+        limit, defined = limit_at(case.expr, Z, edge, side), function.has(sp.Piecewise) or is_regular(function, Z, edge)
+        if (value := substitute(function, Z, edge) if defined else sp.nan).has(sp.nan, sp.zoo):
+            others = ((each, limit_at(each.expr, Z, edge, way)) for each, at, way in ends if at == edge)
+            if limit.is_infinite or not all(each.exact and cancels(other - limit) for each, other in others):
+                raise Undecidable("the function may jump where it divides by 0")
+            value = limit
+        yield case, edge, side, limit, value
 
 
 def _profile(spans: list[Span], subject: str, how: str) -> Profile:
@@ -64,24 +106,18 @@ def _centered(function: Expr) -> Expr:
     return function
 
 
-def _over_axis(function: Expr, axis: Axis, measure: Measurement) -> Iterator[Span]:
+def _over_axis(function: Expr, axis: Axis, measure: Measurement, values: Span) -> list[Span]:
+    line = {Z: (values.lo, values.hi)}
     if axis.variable not in function.free_symbols:
-        yield from _over_box(function, LINE, measure)
+        found = measure(function, line)
     elif not axis.discrete:
-        yield from _over_box(function, {**LINE, axis.variable: (axis.lower, axis.upper)}, measure)
+        found = measure(function, {**line, axis.variable: (axis.lower, axis.upper)})
     else:
-        yield from _over_indices(function, axis, measure)
+        found = _over_indices(function, axis, measure, line)
+    return [replace(each, sharp=each.sharp and values.sharp) for each in found]
 
 
-def _over_box(function: Expr, box: Box, measure: Measurement) -> Iterator[Span]:
-    found = list(cases(function, box, Z))
-    if len(found) > 1:
-        _require_no_hidden_jump(function, box, found)
-    for case in found:
-        yield from (replace(each, sharp=each.sharp and case.exact) for each in measure(function, case))
-
-
-def _over_indices(function: Expr, axis: Axis, measure: Measurement) -> Iterator[Span]:
+def _over_indices(function: Expr, axis: Axis, measure: Measurement, line: Box) -> Iterator[Span]:
     """Take the first indices, and those beside a switch, one by one. Bound the rest as if k were real."""
     k = axis.variable
     lists = {node: sp.S.Zero for node in function.atoms(Entries) if node.args[0] == k}
@@ -91,17 +127,17 @@ def _over_indices(function: Expr, axis: Axis, measure: Measurement) -> Iterator[
         tail = rewrite(function, lambda node: lists.get(node, node))
         signs = [power for power in tail.atoms(sp.Pow) if power.base == -1 and power.exp.is_integer]
         parities = [{power: power.subs(k, parity) for power in signs if _alternates(power, k)} for parity in (0, 1)]
-        box = {**LINE, _INDEX: (sp.S(head), axis.upper)}
+        box = {**line, _INDEX: (sp.S(head), axis.upper)}
         for parity in parities[: 1 + bool(signs)]:
             real = substitute(tail.xreplace(parity), k, _INDEX)
             for case in cases(real, box, Z):
                 edges = [end for end in case.box[_INDEX] if end.is_finite]
                 indices |= {int(sp.floor(edge)) + step for edge in edges for step in (-1, 0, 1)}
                 yield from attempt(list, _at_infinity(real, case, measure)) or ()
-            yield from (replace(each, sharp=False) for each in _over_box(real, box, measure))
+            yield from (replace(each, sharp=False) for each in measure(real, box))
     for index in sorted(indices):
         if index <= axis.upper:
-            yield from _over_box(substitute(function, k, sp.S(index)), LINE, measure)
+            yield from measure(substitute(function, k, sp.S(index)), line)
 
 
 def _alternates(power: Expr, k: Expr) -> bool:
@@ -112,23 +148,35 @@ def _at_infinity(function: Expr, case: Case, measure: Measurement) -> Iterator[S
     """Yield the limit of a multiplier that is monotone in k, which is a sharp value."""
     slope = case.expr.diff(Z)
     if case.exact and case.box[_INDEX][1] is sp.oo and function.is_polynomial(Z) and not slope.has(Z):
-        values, trend = next(measure(function, case)), span(slope.diff(_INDEX), case.box)
+        values, trend = next(measure(case.expr, case.box)), span(slope.diff(_INDEX), case.box)
         if values.sharp and (sign(trend.lo) >= 0 or sign(trend.hi) <= 0):
             limit = values.hi if sign(trend.lo) >= 0 else values.lo
             yield Span(limit, limit)
 
 
-def _slopes(function: Expr, case: Case) -> Iterator[Span]:
-    _require_continuous(case)
-    yield _rate(case.expr, case.box)
-    if not any(jumps(node) and node.has(Z) for node in sp.preorder_traversal(function)):
+def _slopes(function: Expr, box: Box) -> Iterator[Span]:
+    found = smooth_cases(function, box)
+    for case in found:
+        yield (rate := replace(rate := _rate(case.expr, case.box), sharp=rate.sharp and case.exact))
+        if case.exact and not rate.sharp:
+            yield from _approached(case.expr.diff(Z), case.box)
+    if not any(jumps(node) or _is_singular(node) for node in sp.preorder_traversal(function) if node.has(Z)):
         return
-    for edge, side in zip(case.box[Z], (1, -1), strict=True):
-        if edge.is_finite and not cancels(step := side * (case.expr.subs(Z, edge) - substitute(function, Z, edge))):
+    for case, _, side, limit, value in edge_values(function, found):
+        if not cancels(step := side * (limit - value)):
             rise = bounds(step, case.box)
             for direction, height in ((1, rise.hi), (-1, -rise.lo)):
                 if sign(height) > 0:
-                    yield Span(direction * sp.oo, direction * sp.oo, rise.sharp)
+                    yield Span(direction * sp.oo, direction * sp.oo, rise.sharp and case.exact)
+
+
+def _approached(expr: Expr, box: Box) -> Iterator[Span]:
+    """Yield values that are approached at the ends of the range of z, or at 0, for t in the middle of its own."""
+    others = expr.free_symbols - {Z}
+    if _INDEX not in others:
+        here, (lo, hi) = expr.subs({each: between(*box[each]) for each in others}), box[Z]
+        for point, side in [(lo, 1), (hi, -1), *[(sp.S.Zero, 1)] * (sign(lo) < 0 < sign(hi))]:
+            yield from (Span(value, value) for value in attempt(list, limit_points(here, Z, point, side)) or ())
 
 
 def _rate(function: Expr, box: Box) -> Span:
@@ -145,12 +193,17 @@ def _rate(function: Expr, box: Box) -> Span:
     return span(function.diff(Z), box)
 
 
-def _ratios(function: Expr, case: Case) -> Iterator[Span]:
-    _require_continuous(case)
-    yield span(sp.factor_terms(case.expr) / Z, case.box)
-    for edge in case.box[Z]:
-        if edge.is_finite and edge != 0:
-            yield bounds(substitute(function, Z, edge) / edge, case.box)
+def _ratios(function: Expr, box: Box) -> Iterator[Span]:
+    lo, hi = box[Z]
+    for ends in pairwise([lo, *[sp.S.Zero] * (sign(lo) < 0 < sign(hi)), hi]):
+        for case in smooth_cases(function, {**box, Z: ends}):
+            values = span(chord := sp.factor_terms(case.expr) / Z, case.box)
+            yield replace(values, sharp=values.sharp and case.exact)
+            yield from _approached(chord, case.box) if case.exact and not values.sharp else ()
+            for edge in case.box[Z]:
+                if edge.is_finite and edge != 0:
+                    values = bounds(substitute(function, Z, edge) / edge, case.box)
+                    yield replace(values, sharp=values.sharp and case.exact)
 
 
 def _is_singular(node: Expr) -> bool:
@@ -158,25 +211,15 @@ def _is_singular(node: Expr) -> bool:
     return bool((isinstance(node, sp.log) or (node.is_Pow and not node.exp.is_positive)) and node.args[0].has(Z))
 
 
-def _require_no_hidden_jump(function: Expr, box: Box, found: list[Case]) -> None:
-    """In z/|z| the pole cancels on either side, and leaves a jump that no node shows. There, branches must meet."""
-    divisors = [attempt(bounds, node.args[0], box) for node in sp.preorder_traversal(function) if _is_singular(node)]
-    if all(values and values.avoids_zero for values in divisors):
-        return
-    for one, other in combinations(found, 2):
-        shared = (edge for edge in set(one.box[Z]) & set(other.box[Z]) if edge.is_finite)
-        if not (one.exact and other.exact and all(cancels((one.expr - other.expr).subs(Z, edge)) for edge in shared)):
-            raise Undecidable("the function may jump where it divides by 0")
-
-
 def _require_continuous(case: Case) -> None:
-    """Refuse a branch that may have a pole in z, as 1/z has, or may not be real."""
+    """Refuse a branch that may have a pole in z inside its box, as 1/z has, or may not be real."""
     for node in sp.preorder_traversal(case.expr):
         if not node.has(Z) or node.is_Symbol or node.is_Add or node.is_Mul:
             continue
         if node.is_Pow and node.exp.is_Integer and node.exp > 0:
             continue
-        if _is_singular(node) and not span(node.args[0], case.box).avoids_zero:
+        may_vanish = _is_singular(node) and not span(divisor := node.args[0], case.box).avoids_zero
+        if may_vanish and (divisor.free_symbols != {Z} or zeros_and_poles(divisor, Axis(Z, *case.box[Z]))):
             raise Undecidable("the function may have a pole")
         if not isinstance(node, sp.sin | sp.cos | sp.exp | sp.tanh | sp.atan | sp.erf):
             span(node, case.box)

@@ -11,7 +11,9 @@ from hilbert.formula.nodes import Expr, Given
 from hilbert.operator import Adjoint, Combination, Composition, Operator
 from hilbert.operators.callables import CallableOperator
 from hilbert.operators.checks.formulas import formula_profile
+from hilbert.operators.checks.jacobians import jacobian_profile
 from hilbert.operators.checks.matrices import dimension, gram_profile, matrix_profile
+from hilbert.operators.checks.restriction import Restricted, region_of, restricted
 from hilbert.operators.checks.sectors import Profile, Sector, slopes_in
 from hilbert.operators.convex.pointwise_sets import Coupled
 from hilbert.operators.convex.resolvents import Resolvent
@@ -34,6 +36,7 @@ from hilbert.symbolic import calculus
 from hilbert.symbolic.affine import gram
 from hilbert.symbolic.attempts import Undecidable, attempt
 from hilbert.symbolic.comparisons import approximately, compare, greatest, least, shown, times
+from hilbert.symbolic.simplification import standard_form
 
 _ZERO, _ONE = sp.S.Zero, sp.S.One
 
@@ -44,12 +47,19 @@ def profile(operator: Operator) -> Profile:
     if isinstance(operator, Scalar | Constant):
         return Profile.scalar(operator.factor if isinstance(operator, Scalar) else _ZERO)
     found = Profile()
-    for rule in (_by_parts, _by_formula, _by_matrix):
+    for rule in (_by_parts, _by_formula, _by_matrix, _by_jacobian):
         known = attempt(rule, operator)
         found = attempt(Profile.__or__, found, known) or found if known else found
         if _is_complete(found):
             break
     return found
+
+
+def formula_of(operator: Operator) -> Expr:
+    """Return the formula of a map of a space to itself, as the rules spell it."""
+    if operator.expr is None or operator.domain != operator.range:
+        raise Undecidable("the operator has no formula")
+    return standard_form(operator.expr, operator.domain.axis)
 
 
 def is_opaque(operator: Operator) -> bool:
@@ -63,7 +73,7 @@ def is_opaque(operator: Operator) -> bool:
     if isinstance(operator, FormulaOperator | Readings):
         exprs = operator.exprs if isinstance(operator, Readings) else [operator.formula.expr]
         return any(expr.has(Given) for expr in exprs)
-    if isinstance(operator, Combination | Composition | Adjoint | Stack):
+    if isinstance(operator, Combination | Composition | Adjoint | Restricted | Stack):
         return any(map(is_opaque, parts_of(operator)))
     return not isinstance(operator, Scalar | Constant | Matrix | Factor)
 
@@ -79,7 +89,7 @@ def parts_of(operator: Operator) -> list[Operator]:
             return [term for _, term in operator.terms]
         case Composition():
             return [operator.outer, operator.inner]
-        case Adjoint():
+        case Adjoint() | Restricted():
             return [operator.original]
         case Stack():
             return list(operator.parts)
@@ -107,15 +117,39 @@ def _by_formula(operator: Operator) -> Profile | None:
     if operator.domain != operator.range or isinstance(operator, Matrix) or operator.expr is None:
         return None
     small = is_affine(operator) and (dimension(operator.domain) or 100) <= 8
-    return None if small else formula_profile(operator.expr, operator.domain.axis)
+    return None if small else formula_profile(operator.expr, operator.domain.axis, region_of(operator))
 
 
 def _by_matrix(operator: Operator) -> Profile | None:
     return matrix_profile(operator) if operator.is_affine else None
 
 
+def _by_jacobian(operator: Operator) -> Profile | None:
+    axis = operator.domain.axis
+    if operator.domain != operator.range or is_affine(operator) or calculus.is_pointwise(operator.expr, axis.variable):
+        return None
+    return jacobian_profile(operator.expr, axis, region_of(operator))
+
+
+def _on_set(operator: Restricted) -> Profile:
+    """Bounds for the whole space hold on a set. Those of an affine map are sharp there too, if the set is solid."""
+    original, C = operator.original, operator.C
+    if is_affine(original):
+        return profile(original) if operator.region.is_solid else profile(original).without_limits()
+    if isinstance(original, Combination):
+        return reduce(add, (profile(restricted(term, C)).mapped(factor) for factor, term in original.terms))
+    if isinstance(original, Composition):
+        same = original.domain == original.inner.range == original.range
+        inside = profile(original.outer).after(profile(restricted(original.inner, C)), same)
+        return (inside | profile(original)).without_limits()
+    has_own_rules = isinstance(original, FormulaOperator | Readings) and original.domain == original.range
+    return Profile() if has_own_rules and original.expr is not None else profile(original).without_limits()
+
+
 def _by_parts(operator: Operator) -> Profile | None:
     match operator:
+        case Restricted():
+            return _on_set(operator)
         case Combination():
             return reduce(add, (profile(term).mapped(factor) for factor, term in operator.terms))
         case Composition():

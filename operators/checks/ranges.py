@@ -5,20 +5,27 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import sympy as sp
+from sympy.functions.elementary.hyperbolic import HyperbolicFunction
+from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 from hilbert.formula.nodes import Expr, rewrite
+from hilbert.formula.scope import Axis
 from hilbert.formula.survey import branch, switches
-from hilbert.symbolic.attempts import Undecidable
+from hilbert.operators.checks.curves import courses
+from hilbert.symbolic.attempts import Undecidable, attempt
 from hilbert.symbolic.comparisons import compare, greatest, least, times
-from hilbert.symbolic.enclosures import Interval, enclose, hull, loosely, rounded
+from hilbert.symbolic.enclosures import Enclosed, Interval, enclose, hull, loosely, rounded
 from hilbert.symbolic.reals import sign
+from hilbert.symbolic.roots import between
+from hilbert.symbolic.roots import roots as zeros_and_poles
 
 Box: TypeAlias = Mapping[Expr, tuple[Expr, Expr]]
 
-_BISECTIONS = 200
+_BISECTIONS = 300
+_FAR = sp.Integer(16)  # where the tails of a function of one variable begin
 _HIGHEST_DEGREE = 40
 _RISING = (sp.exp, sp.tanh, sp.atan, sp.erf, sp.sinh)
 _CORE = sp.Dummy(real=True)
@@ -123,21 +130,18 @@ def _sides(node: Expr, box: Box, argument: Expr) -> list[tuple[Box, int, bool]]:
         (variable,) = switch.free_symbols
         lo, hi = box[variable]
         cuts = roots(sp.Mul(*switch.as_numer_denom()), variable, lo, hi)
+
+        if cuts is None and not ((hi - lo).is_infinite and switch.has(sp.sin, sp.cos)):
+            cuts = attempt(lambda: list(zeros_and_poles(switch, Axis(variable, lo, hi))))
         if cuts is not None:
             parts = pairwise([lo, *cuts, hi])
-            return [({**box, variable: ends}, sign(switch.subs(variable, _inside(*ends))), True) for ends in parts]
+            return [({**box, variable: ends}, sign(switch.subs(variable, between(*ends))), True) for ends in parts]
     values = span(switch, box)
     if values.avoids_zero or (not jumps(node) and sign(values.lo) * sign(values.hi) == 0):
         return [(box, 1 if sign(values.hi) > 0 else -1, True)]
     if jumps(node) and argument in switch.free_symbols:
         raise Undecidable("a jump cannot be located")
     return [(box, side, False) for side in ((-1, 0, 1) if jumps(node) else (-1, 1))]
-
-
-def _inside(lo: Expr, hi: Expr) -> Expr:
-    if lo.is_infinite:
-        return sp.S.Zero if hi.is_infinite else hi - 1
-    return lo + 1 if hi.is_infinite else (lo + hi) / 2
 
 
 def _independent(expr: Expr) -> list[Expr]:
@@ -186,6 +190,8 @@ def _function(head: Expr, inner: Span) -> Span:
         quarters = (index * sp.pi / 2 for index in range(first, first + 7))
         turns = [point for point in quarters if compare(lo, point) < 0 < compare(hi, point)]
         return Span.of([head(point) for point in (lo, hi, *turns)], inner.sharp)
+    if head is sp.Abs:
+        return Span.of([abs(lo), abs(hi), *[sp.S.Zero] * (sign(lo) < 0 < sign(hi))], inner.sharp)
     if head is sp.cosh:
         return Span.of([head(lo), head(hi), *[sp.S.One] * (sign(lo) < 0 < sign(hi))], inner.sharp)
     if head is sp.log and sign(lo) >= 0:
@@ -209,6 +215,47 @@ def _entangled(expr: Expr, box: Box) -> Span:
         return span(factored, box)
     if damped := _damped(factored, box):
         return damped
+    if len(expr.free_symbols) == 1 and (found := attempt(_of_one_variable, expr, box)):
+        return found
+    return _enclosed(expr, box)
+
+
+def _of_one_variable(expr: Expr, box: Box) -> Span:
+    """Find the extremes among the turns. Where there are too many, bound the tails and see whether they matter."""
+    (variable,) = expr.free_symbols
+    lo, hi = box[variable]
+    if (
+        expr.has(sp.sin, sp.cos)
+        and compare(hi - lo, 2 * sp.pi) > 0
+        and expr.subs(variable, variable + 2 * sp.pi) == expr
+    ):
+        lo, hi = sp.S.Zero, 2 * sp.pi
+    several = len(expr.atoms(TrigonometricFunction, HyperbolicFunction)) > 1
+    if several and (shorter := sp.trigsimp(expr)).count(variable) < 2:
+        return span(shorter, box)
+    if (found := attempt(courses, expr, variable, lo, hi)) is not None:
+        return _outwards([end for ends in found for end in ends])
+    start = lo if lo.is_finite else least([-_FAR, hi - _FAR])
+    end = hi if hi.is_finite else greatest([_FAR, lo + _FAR])
+    if (start, end) == (lo, hi):
+        raise Undecidable("the turns were not found")
+    core = _outwards([each for ends in courses(expr, variable, start, end) for each in ends])
+    tails = [_enclosed(expr, {variable: ends}) for ends in ((lo, start), (end, hi)) if ends[0] != ends[1]]
+    whole = Span.of([each for part in (core, *tails) for each in (part.lo, part.hi)])
+    return Span(whole.lo, whole.hi, core.sharp and whole == core)
+
+
+def _outwards(values: list[Expr]) -> Span:
+    """An extreme with no formula is rounded, since two such numbers may be equal with no way to tell."""
+    lo, hi = (
+        pick(rounded(enclose(each))[side] if each.has(Enclosed) else each for each in values)
+        for side, pick in enumerate((least, greatest))
+    )
+    return Span(lo, hi, lo in values and hi in values)
+
+
+def _enclosed(expr: Expr, box: Box) -> Span:
+    """Take the best of the bounds that the parts, monotonicity and bisection give."""
     rough = _combined(expr, [span(part, box) for part in expr.args])
     cell = {variable: hull(*box[variable]) for variable in expr.free_symbols}
     for variable in sorted(cell, key=str):
@@ -216,11 +263,29 @@ def _entangled(expr: Expr, box: Box) -> Span:
             ends = [span(expr.subs(variable, end), box) for end in box[variable]]
             return Span.of([value for end in ends for value in (end.lo, end.hi)], all(end.sharp for end in ends))
     lows, highs = [rough.lo, _lower_bound(expr, cell)], [rough.hi, -_lower_bound(-expr, cell)]
+    for form in (sp.expand(expr), sp.factor(expr)) if sp.count_ops(expr) < 60 else ():
+        if form != expr and (form.is_Add or form.is_Mul) and (parts := attempt(_by_factors, form, box)):
+            lows, highs = [*lows, parts.lo], [*highs, parts.hi]
     if expr.is_Mul and len(cell) == 1:  # such as x/√(1 + x²), whose square is rational
         (variable,) = cell
         if square := _rational((expr**2).xreplace({variable: _CORE}), Span(*box[variable])):
             lows, highs = [*lows, -sp.sqrt(square.hi)], [*highs, sp.sqrt(square.hi)]
     return Span(greatest(lows), least(highs), False)
+
+
+def _by_factors(expr: Expr, box: Box) -> Span:
+    """Bound a sum or a product of parts that are each enclosed once, exactly if a variable occurs in them once."""
+
+    def bound(part: Expr) -> Span:
+        if all(part.count(variable) < 2 for variable in part.free_symbols):
+            return span(part, box)
+        if part.is_Add or part.is_Mul:
+            return _by_factors(part, box)
+        if part.is_Pow and part.exp.is_number:
+            return _power(bound(part.base), part.exp)
+        return Span(*rounded(enclose(part, {variable: hull(*box[variable]) for variable in part.free_symbols})))
+
+    return _combined(expr, [bound(part) for part in expr.args])
 
 
 def _is_monotone(expr: Expr, variable: Expr, cell: Mapping[Expr, Interval]) -> bool:
@@ -279,7 +344,17 @@ def _damped(expr: Expr, box: Box) -> Span | None:
 def _lower_bound(expr: Expr, cell: Mapping[Expr, Interval]) -> Expr:
     """Bisect the cell with the lowest bound, again and again, through each variable in turn."""
     variables = sorted(cell, key=str)
-    heap = [(loosely(expr, cell).lo, 0, 0, cell)]
+    slopes = {variable: expr.diff(variable) for variable in variables}
+
+    def lowest(part: Mapping[Expr, Interval]) -> Any:
+        """On a small cell the mean value theorem is the sharper bound."""
+        plain, middle = loosely(expr, part), {variable: each.middle for variable, each in part.items()}
+        if not (plain.is_bounded and all(each.is_bounded for each in part.values())):
+            return plain.lo
+        steps = (loosely(slope, part) * (part[variable] - middle[variable]) for variable, slope in slopes.items())
+        return max(plain.lo, sum(steps, loosely(expr, middle)).lo)
+
+    heap = [(lowest(cell), 0, 0, cell)]
     for turn in range(1, _BISECTIONS):
         _, _, level, worst = heap[0]
         if level > 40 * len(variables):
@@ -288,5 +363,5 @@ def _lower_bound(expr: Expr, cell: Mapping[Expr, Interval]) -> Expr:
         variable = variables[level % len(variables)]
         for index, half in enumerate(worst[variable].halves()):
             part = {**worst, variable: half}
-            heapq.heappush(heap, (loosely(expr, part).lo, 2 * turn + index, level + 1, part))
+            heapq.heappush(heap, (lowest(part), 2 * turn + index, level + 1, part))
     return rounded(Interval(heap[0][0]), 6)[0]

@@ -1,10 +1,10 @@
 """The numerical search for pairs that break an inequality. It only proposes: nothing here is trusted."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 import sympy as sp
@@ -14,17 +14,20 @@ from hilbert.formula.scope import Axis
 from hilbert.operator import Operator
 from hilbert.operators.checks.claims import Measure
 from hilbert.operators.checks.elements import Formulas, is_finite, to_point, width, zero
+from hilbert.operators.checks.restriction import onto_planes, origin_of, set_of
 from hilbert.space import Discretization, Point, Space
 from hilbert.spaces import Panels, Truncation
 from hilbert.spaces.grids.coordinates import Coordinates
 from hilbert.symbolic.attempts import attempt
-from hilbert.vectors import Array
+from hilbert.vectors import Array, VectorMap, norm
 
 # The end of a step, and its products ‖u‖², ⟨u, v⟩ and ‖v‖².
 Step = tuple[Callable[[], Formulas], tuple[float, float, float]]
 
 _STEPS = tuple(map(sp.Rational, ("1", "-1", "1/100", "-1/100", "100", "-100", "1/100000", "-1/100000")))
 _HEIGHTS = tuple(side * sp.Rational(size) for size in ("1", "2", "1/2", "3", "10", "1000") for side in (1, -1))
+_SHARES = tuple(map(sp.Rational, ("1", "1/2", "99/100")))
+_MOST_CELLS = 16
 _DEGREES = (4, 8, 14)
 _LENGTHS = (4, 24, 160)
 
@@ -87,6 +90,8 @@ class Search:
         self.operator, self.space, self.on = operator, operator.domain, grid_for(operator)
         self.act = operator.act(self.on)
         self.zero = self.probe(zero(self.space))
+        self.C, self.origin = set_of(operator), self.probe(origin_of(operator))
+        self.project: VectorMap = (lambda x: x) if self.C is None else self.C.projector(self.on)
         self._steps: dict[bytes, list[Step]] = {}
 
     def probe(self, x: Formulas) -> Probe:
@@ -95,19 +100,57 @@ class Search:
     def value(self, x: Probe) -> Array:
         return np.asarray(self.act(x.vector))
 
+    def inside(self, vector: Array) -> bool:
+        """Tell whether a vector lies in the operator's set, as far as rounding shows."""
+        return self.C is None or norm(self.project(vector) - vector) <= 1e-14 * (1 + norm(vector))
+
     @cached_property
     def directions(self) -> list[Probe]:
         """A few simple elements: low modes and their sums first, then steps, narrow bumps and waves."""
         modes = self.modes(0)[:6]
         pairs = [modes[0] + other * side for other in modes[1:3] for side in (sp.S.One, sp.S.NegativeOne)]
         shapes = [self._placed(place, shape) for place, axis in _places(self.space)[:4] for shape in _shapes(axis)]
-        return [*modes, *pairs, *shapes]
+        return [self._tangent(each) for each in (*modes, *pairs, *shapes)]
 
     @cached_property
     def bases(self) -> list[Probe]:
         """The elements from which steps are taken."""
         heights = _HEIGHTS[: 4 if self.operator.is_costly else None]
-        return [self.zero, *(mode * height for mode in self.directions[:2] for height in heights)]
+        bases = [self.origin + mode * height for mode in self.directions[:2] for height in heights]
+        if self.C is None:
+            return [self.origin, *bases]
+        rays = [(each * side, self._farthest(each * side)) for each in self.directions[:8] for side in _HEIGHTS[:2]]
+        near_edge = [self.origin + ray * (far * share) for share in _SHARES for ray, far in rays if far]
+        return [each for each in (self.origin, *bases, *near_edge) if self.inside(each.vector)]
+
+    @cached_property
+    def spread(self) -> list[Probe]:
+        """Simple elements of the set, all different."""
+        heights = map(sp.Rational, ("1", "-1", "1/4", "-1/4", "4", "-4"))
+        found = [*self.bases, *(self.origin + each * height for height in heights for each in self.directions)]
+        distinct: dict[bytes, Probe] = {}
+        for each in (each for each in found if self.inside(each.vector)):
+            distinct.setdefault((each.vector + 0.0).tobytes(), each)
+        return list(distinct.values())
+
+    @cached_property
+    def cell_vectors(self) -> Array:
+        """The vectors of a few steps or unit vectors, or in a product of a few modes."""
+        return np.array([self._tangent(each).vector for each in self._cells])
+
+    def on_cells(self, weights: Array) -> Probe:
+        """Return the origin plus a combination of those."""
+
+        def formulas() -> Formulas:
+            if self._has_steps:
+                axis, levels = self.space.axis, map(rational, weights)
+                tests = [axis.variable < end for end in _quarters(axis)[1:-1]]
+                step = np.array([sp.Piecewise(*zip(levels, [*tests, True], strict=True))], dtype=object)
+            else:
+                step = _combination(self.space, weights, self._cells) if weights.any() else zero(self.space)
+            return self.origin.formulas() + (step if self.C is None else onto_planes(self.C, step, direction=True))
+
+        return Probe(self.origin.vector + weights @ self.cell_vectors, formulas)
 
     def modes(self, level: int) -> list[Probe]:
         """Return Legendre polynomials, or unit vectors: all of them in ℝⁿ, and otherwise more at each level."""
@@ -147,14 +190,50 @@ class Search:
         for digits in (1, 3, 5, 9):
             weights = np.round(best / best[np.abs(best).argmax()], digits)
             direction = Probe(weights @ u, partial(_combination, self.space, weights, modes))
-            x = y + direction * step
-            if (value := estimate(measure, *self._products(x, y, below))) is not None:
+            x = self._short_step(y, direction * step)
+            if x and (value := estimate(measure, *self._products(x, y, below))) is not None:
                 yield Trial(value, x.formulas, y.formulas)
 
     def _steps_from(self, y: Probe) -> list[Step]:
         below, sizes = self.value(y), _STEPS[: 1 if self.operator.is_affine else 3 if self.operator.is_costly else None]
-        ends = (y + direction * size for size, direction in product(sizes, self.directions))
+        ends: Iterable[Probe] = (y + direction * size for size, direction in product(sizes, self.directions))
+        if self.C is not None:
+            short = (self._short_step(y, each) for each in self.directions if self.operator.is_affine)
+            ends = (x for x in (*ends, *short, *self.bases) if x and self.inside(x.vector))
         return [(x.formulas, products) for x in ends if (products := attempt(self._products, x, y, below))]
+
+    def _short_step(self, y: Probe, step: Probe) -> Probe | None:
+        """Take a step or its opposite, shortened until it stays in the set."""
+        ends = (y + step * (side * sp.Rational(1, 10**power)) for power in range(5) for side in _HEIGHTS[:2])
+        return next((x for x in ends if self.inside(x.vector)), None)
+
+    def _farthest(self, ray: Probe) -> Expr:
+        """Return a short decimal that takes a ray from the origin nearly to the edge, or 0 if there is no edge."""
+        near, far = 1e-6, 1e4
+        if self.inside(self.origin.vector + far * ray.vector) or not self.inside(
+            self.origin.vector + near * ray.vector
+        ):
+            return sp.S.Zero
+        for _ in range(24):
+            middle = math.sqrt(near * far)
+            near, far = (middle, far) if self.inside(self.origin.vector + middle * ray.vector) else (near, middle)
+        unit = sp.S(10) ** (math.floor(math.log10(far)) - 3)
+        return sp.floor(rational(far) / unit) * unit
+
+    def _tangent(self, direction: Probe) -> Probe:
+        if self.C is None or (along := onto_planes(self.C, own := direction.formulas(), direction=True)) is own:
+            return direction
+        return self.probe(along)
+
+    @property
+    def _has_steps(self) -> bool:
+        return len(self.space.axes) == 1 and not self.space.axis.discrete
+
+    @cached_property
+    def _cells(self) -> list[Probe]:
+        if not self._has_steps:
+            return self.modes(0)[:_MOST_CELLS]
+        return [self._placed(0, indicator(self.space.axis, *ends)) for ends in pairwise(_quarters(self.space.axis))]
 
     def _products(self, x: Probe, y: Probe, below: Array) -> tuple[float, float, float]:
         u, v = x.vector - y.vector, self.value(x) - below
@@ -171,6 +250,10 @@ class Search:
 @lru_cache(maxsize=32)
 def search_of(operator: Operator) -> Search:
     return Search(operator)
+
+
+def _quarters(axis: Axis) -> list[Expr]:
+    return [axis.lower + (axis.upper - axis.lower) * sp.Rational(index, 4) for index in range(5)]
 
 
 def _places(space: Space) -> list[tuple[int, Axis]]:

@@ -5,7 +5,7 @@ holds for all pairs, and a `Reach` is a value of the three that some pairs attai
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import sympy as sp
@@ -95,6 +95,10 @@ class Profile:
     def is_bounded(self) -> bool:
         return self.widest.hi is not sp.oo
 
+    def without_limits(self) -> "Profile":
+        """Return what still holds on a part of the space, where the extreme slopes may not be reached."""
+        return Profile(tuple(replace(each, sharp_for="") for each in self.sectors), (), self.gradient)
+
     def __or__(self, other: "Profile") -> "Profile":
         """Join two accounts of the same operator."""
         return _tidy(self.sectors + other.sectors, self.reached + other.reached, self.gradient or other.gradient)
@@ -107,7 +111,10 @@ class Profile:
             _derived(a.lo + b.lo, a.hi + b.hi, "Bounds on slopes add: the sum has", a, b)
             for a, b in product(self.sectors, other.sectors)
         )
-        return _tidy(sectors, (), self.gradient and other.gradient)
+        # A bounded term changes no infinite slope.
+        steep = (each.reached for each, rest in ((self, other), (other, self)) if rest.is_bounded)
+        reached = tuple(reach for each in steep for reach in each if reach.p.is_infinite)
+        return _tidy(sectors, reached, self.gradient and other.gradient)
 
     def mapped(self, factor: Expr, shift: Expr = sp.S.Zero) -> "Profile":
         """Return the profile of factor·T + shift·I."""

@@ -8,17 +8,20 @@ from typing import Any, TypeVar
 import numpy as np
 import sympy as sp
 
-from hilbert.budget import checked_seconds, within
+from hilbert import budget
+from hilbert.budget import checked_seconds
 from hilbert.errors import BudgetError, InputError, known_name
 from hilbert.formula.nodes import Expr
 from hilbert.formula.printing import as_text
 from hilbert.operator import Operator
 from hilbert.operators.checks.anchors import anchored_profile, existence, fixed_points
 from hilbert.operators.checks.answer import finite
-from hilbert.operators.checks.claims import ANCHORED, LIPSCHITZ, MEASURES, Measure
+from hilbert.operators.checks.claims import ANCHORED, MEASURES, Claim, Measure
 from hilbert.operators.checks.elements import Formulas
 from hilbert.operators.checks.profiles import is_affine, is_opaque, profile
+from hilbert.operators.checks.restriction import restricted, set_of
 from hilbert.operators.checks.sectors import Profile, Reasons
+from hilbert.operators.checks.subjects import read_within, require_sensible
 from hilbert.operators.checks.totality import undefined_somewhere
 from hilbert.operators.checks.witnesses import pair_evidence, promising, trials
 from hilbert.symbolic.attempts import attempt
@@ -58,7 +61,7 @@ class Knowledge:
 
     @classmethod
     def of(cls, operator: Operator, measure: Measure, seconds: float) -> "Knowledge":
-        found = attempt(within, seconds * _FOR_THE_RULES, partial(cls._by_rules, operator, measure))
+        found = attempt(budget.within, seconds * _FOR_THE_RULES, partial(cls._by_rules, operator, measure))
         return found or cls(measure, *measure.proved(Profile()), *measure.limit(Profile()))
 
     @classmethod
@@ -83,20 +86,20 @@ class Knowledge:
         return Bounds(*ends[:: self.measure.side])
 
 
-def best_constant(operator: Operator, name: str, seconds: float = 10) -> Bounds:
+def best_constant(operator: Operator, name: str, seconds: float = 10, *, within: Any = None) -> Bounds:
     """Enclose the sharp constant of a property, such as "lipschitz", whether or not it is an admissible one.
 
     It is the least constant for which the defining inequality holds, or for the two kinds of strong monotonicity
     the greatest. With no fixed point, that of "demicontractive" and "demimetric" is ∞.
     """
-    measure = _measure(operator, name)
+    operator, measure = _read(operator, name, within)
     nothing = Knowledge(measure, *measure.proved(Profile()), *measure.limit(Profile())).bounds
     return last_within(seconds, partial(_narrowing, operator, measure, seconds), nothing)[0]
 
 
-def proved_bound(operator: Operator, name: str, seconds: float = 10) -> Expr:
+def proved_bound(operator: Operator, name: str, seconds: float = 10, *, within: Any = None) -> Expr:
     """Return the best constant for which a property is proved, or ±∞. No witness is sought, so this is quick."""
-    return Knowledge.of(operator, _measure(operator, name), checked_seconds(seconds) / _FOR_THE_RULES).proved
+    return Knowledge.of(*_read(operator, name, within), checked_seconds(seconds) / _FOR_THE_RULES).proved
 
 
 def anchors(operator: Operator, measure: Measure) -> list[Formulas] | None:
@@ -104,7 +107,7 @@ def anchors(operator: Operator, measure: Measure) -> list[Formulas] | None:
     if measure not in ANCHORED:
         return None
     # For an affine map all pairs with the same difference are alike, so a fixed point need not be known.
-    return fixed_points(operator) or (None if is_affine(operator) else [])
+    return fixed_points(operator) or (None if is_affine(operator) and set_of(operator) is None else [])
 
 
 def last_within(seconds: float, steps: Callable[[], Iterator[T]], first: T) -> tuple[T, str | None]:
@@ -117,7 +120,7 @@ def last_within(seconds: float, steps: Callable[[], Iterator[T]], first: T) -> t
                 answers.append(answer)
 
     try:
-        within(seconds, work)
+        budget.within(seconds, work)
     except BudgetError:
         return answers[-1], f"The time budget of {seconds:g} s ran out."
     except Exception as error:  # see `attempt`
@@ -125,17 +128,12 @@ def last_within(seconds: float, steps: Callable[[], Iterator[T]], first: T) -> t
     return answers[-1], None
 
 
-def require_operator(operator: Operator, name: str, same_space: bool) -> None:
+def _read(operator: Operator, name: str, within: Any) -> tuple[Operator, Measure]:
+    measure = MEASURES[Claim(known_name(name, [*MEASURES, "cocoercive"], "constant")).meaning]
     if not isinstance(operator, Operator):
         raise InputError(f'an operator is needed, such as operator(L2(), "t*x(t)"), not {type(operator).__name__}')
-    if same_space and operator.domain != operator.range:
-        raise InputError(f"'{name}' is for maps of a space to itself, not from {operator.domain} to {operator.range}")
-
-
-def _measure(operator: Operator, name: str) -> Measure:
-    measure = MEASURES[known_name(name, list(MEASURES), "constant")]
-    require_operator(operator, measure.name, measure is not LIPSCHITZ)
-    return measure
+    require_sensible(operator, measure.name, False)
+    return restricted(operator, read_within(operator, within)), measure
 
 
 def _narrowing(operator: Operator, measure: Measure, seconds: float) -> Iterator[Bounds]:

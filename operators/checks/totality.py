@@ -11,8 +11,12 @@ from hilbert.formula.scope import Axis
 from hilbert.operator import Operator
 from hilbert.operators.checks.anchors import keeps_zero_inside
 from hilbert.operators.checks.answer import Check
+from hilbert.operators.checks.curves import is_regular
 from hilbert.operators.checks.elements import Formulas, NotDefined, from_point, image, written
+from hilbert.operators.checks.pointwise import Z, edge_values
 from hilbert.operators.checks.profiles import is_affine, is_opaque, parts_of
+from hilbert.operators.checks.restriction import admits, set_of
+from hilbert.operators.checks.scalar_maps import curve_of
 from hilbert.operators.maps import FormulaOperator, Readings
 from hilbert.space import Space
 from hilbert.spaces import Product
@@ -30,18 +34,30 @@ def undefined_somewhere(operator: Operator) -> Check | None:
         return None
     found, space = None, operator.domain
     restrictions = [each for expr in _formulas(operator) for each in all_restrictions(expr)]
-    for value in _values([each for each in restrictions if each.argument.has(Unknown)]):
+    whole, at = ("the whole space", "0") if set_of(operator) is None else ("the whole set", "a point of the set")
+    for value in _values([each for each in restrictions if each.argument.has(Unknown)], set_of(operator) is not None):
         x = _constant(space, value)
-        if (gap := attempt(_gap, operator, x)) and not gap.in_a_branch:
+        if (gap := attempt(_gap, operator, x)) and not gap.in_a_branch and admits(operator, x):
             where = f"at x = {written(space, x):.80}"
             if not gap.divides:
-                return Check("", "refuted", (f"It is not defined on the whole space: {where} it is not real.",))
-            found = Check("", "undecided", (f"Its formula divides by 0 {where}.",)) if found is None else found
+                return Check("", "refuted", (f"It is not defined on {whole}: {where} it is not real.",))
+            if found is None and not attempt(is_removable, operator):
+                found = Check("", "undecided", (f"Its formula divides by 0 {where}.",))
     if found is None and (is_affine(operator) or space.axes[0].upper is sp.oo) and keeps_zero_inside(operator) is False:
-        return Check("", "refuted", (f"It is not a map into {operator.range}: its value at 0 is not in that space.",))
+        return Check(
+            "", "refuted", (f"It is not a map into {operator.range}: its value at {at} is not in that space.",)
+        )
     if found is None and any(map(_has_known_integral, _formulas(operator))) and not keeps_zero_inside(operator):
-        return Check("", "undecided", (f"Its value at 0 is not shown to be in {operator.range}.",))
+        return Check("", "undecided", (f"Its value at {at} is not shown to be in {operator.range}.",))
     return found
+
+
+def is_removable(operator: Operator) -> bool:
+    """Tell whether a pointwise map is 0/0 somewhere, as sin(x)/x is, and has a limit that no cancelling shows."""
+    curve = curve_of(operator)
+    edges = [edge for _, edge, *_ in edge_values(curve.function, curve.cases)]
+    plain = curve.center is None and not (curve.function.is_rational_function(Z) or curve.function.has(sp.Piecewise))
+    return plain and not all(is_regular(curve.function, Z, edge) for edge in edges)
 
 
 def _has_known_integral(expr: Expr) -> bool:
@@ -64,13 +80,14 @@ def _formulas(operator: Operator) -> Iterator[Expr]:
         yield from _formulas(part)
 
 
-def _values(restrictions: list[Restriction]) -> list[Expr]:
+def _values(restrictions: list[Restriction], on_a_set: bool) -> list[Expr]:
     """Return values of x to try: plain ones, and those at and beside the ends of a domain."""
     found, z = [sp.S(value) for value in (-1, 0, 2, -1000, 1000)] if restrictions else [], sp.Dummy(real=True)
+    steps = [0, -1, 1, *[sp.Rational(-1, 1000), sp.Rational(1, 1000)] * on_a_set]
     for each in restrictions:
         function = each.argument.xreplace(dict.fromkeys(operands(each.argument), z))
         ends = attempt(roots, function, Axis(z, -sp.oo, sp.oo)) if function.free_symbols == {z} else None
-        found += [end + step for end in ends or () if end.is_Rational for step in (0, -1, 1)]
+        found += [end + step for end in ends or () if end.is_Rational for step in steps]
     return list(dict.fromkeys(found))
 
 

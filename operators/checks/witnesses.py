@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import combinations, permutations
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -16,15 +16,18 @@ from hilbert.operators.checks.answer import Confirmation, Witness
 from hilbert.operators.checks.bumps import bump_trials
 from hilbert.operators.checks.claims import Measure
 from hilbert.operators.checks.elements import Formulas
+from hilbert.operators.checks.hunt import hunt
 from hilbert.operators.checks.matrices import dimension
 from hilbert.operators.checks.profiles import is_opaque
-from hilbert.operators.checks.search import Probe, Trial, grid_for, search_of
+from hilbert.operators.checks.restriction import admits, set_of
+from hilbert.operators.checks.search import Probe, Trial, estimate, grid_for, search_of
 from hilbert.operators.checks.sectors import Reach
 from hilbert.space import Point, Space
 from hilbert.symbolic.attempts import Undecidable, attempt
 from hilbert.symbolic.comparisons import approximately
 from hilbert.symbolic.enclosures import enclose, rounded
 from hilbert.symbolic.reals import sign
+from hilbert.vectors import Array
 
 Inner = Callable[[Space, Any, Any], Any]
 # Inner products that are worked out from the operator, an inner product and some elements.
@@ -68,6 +71,8 @@ class Evidence:
 def evidence(operator: Operator, products: Products, **functions: Formulas) -> Evidence:
     """Work out inner products without a grid. Only for an operator with no formula are grids used."""
     space = operator.domain
+    if not admits(operator, *functions.values()):
+        raise Undecidable("a function may lie outside the set")
     names = {name: elements.written(space, x) for name, x in functions.items()}
     if not is_opaque(operator):
         return Evidence(names, products(lambda x: elements.image(operator, x), elements.inner, **functions))
@@ -112,6 +117,23 @@ def trials(operator: Operator, measure: Measure, anchors: Sequence[Formulas] | N
     for level in range(1 if dimension(operator.domain) else 3):
         for y in bases:
             yield attempt(list, search_of(operator).extremal(measure, y, level)) or []
+    if search and not operator.is_costly and (set_of(operator) or not operator.is_affine):
+        for anchor in [None] if anchors is None else bases:
+            yield attempt(list, _climbed(operator, measure, anchor)) or []
+
+
+def _climbed(operator: Operator, measure: Measure, anchor: Probe | None) -> Iterator[Trial]:
+    search, same = search_of(operator), operator.domain == operator.range
+
+    def score(x: Array, other: Array) -> float:
+        y = other if anchor is None else anchor.vector
+        u, v = x - y, (image := search.act(x)) - search.act(y)
+        clear = np.linalg.norm(u) > 1e-6 * np.linalg.norm(x) and np.linalg.norm(v) > 1e-8 * np.linalg.norm(image)
+        found = estimate(measure, float(u @ u), float(u @ v) if same else 0.0, float(v @ v)) if clear else None
+        return -np.inf if found is None else measure.side * found
+
+    for height, (x, y) in hunt(search, score):
+        yield Trial(measure.side * height, x.formulas, (anchor or y).formulas)
 
 
 def promising(round_: list[Trial], measure: Measure, target: float, ties: bool) -> list[Trial]:
@@ -162,27 +184,6 @@ def not_symmetric(operator: Operator) -> Witness | None:
     for found in _examined(operator, pairs, suspect, products):
         if found.sign_of(lambda left, right: left - right):
             return found.witness("⟨Tx, y⟩ = ⟨x, Ty⟩", *found.values)
-    return None
-
-
-def not_pseudomonotone(operator: Operator) -> Witness | None:
-    """Find x and y with ⟨Tx, y − x⟩ ≥ 0 but ⟨Ty, y − x⟩ < 0."""
-    search, space = search_of(operator), operator.domain
-    heights = map(sp.Rational, ("1", "-1", "1/4", "-1/4", "4", "-4"))
-    probes = [*search.bases, *(direction * height for height in heights for direction in search.directions)]
-    values = {id(probe): attempt(search.value, probe) for probe in probes}
-
-    def products(T: Callable[[Any], Any], inner: Inner, x: Any, y: Any) -> Sequence[Any]:
-        return inner(space, T(x), y - x), inner(space, T(y), y - x)
-
-    def suspect(x: Probe, y: Probe) -> bool:
-        step = y.vector - x.vector
-        return bool(values[id(x)] @ step >= 0 and values[id(y)] @ step < -1e-9)
-
-    for found in _examined(operator, permutations(probes, 2), suspect, products):
-        if found.sign_of(lambda first, _: first) in (0, 1) and found.sign_of(lambda _, second: second) == -1:
-            inequality = f"⟨Tx, y − x⟩ = {approximately(found.values[0]):.6g} ≥ 0, but ⟨Ty, y − x⟩ ≥ 0"
-            return found.witness(inequality, found.values[1], sp.S.Zero)
     return None
 
 

@@ -259,7 +259,7 @@ def test_defaults_are_not_refuted_on_a_problem_that_meets_the_theorem(name, prob
 def test_a_method_of_ones_own_is_audited_by_its_own_theorem():
     hypotheses = (Has("T", "nonexpansive"), Holds("0 <= a <= 1"), Diverges("a*(1 - a)"), SOLVABLE)
     found = audit(HALVING, own_method("1/n", *hypotheses), AMPLE)
-    assert [each.status for each in found] == ["proved", "proved", "proved", "undecided"]
+    assert [each.status for each in found] == ["proved"] * 4
     assert (found.status, found.source) == ("undecided", "A theorem of one's own")
     assert audit(HALVING, own_method("1/n^2", *hypotheses), AMPLE).status == "refuted"
     assert "0 &lt;= a" in found._repr_html_()
@@ -303,7 +303,8 @@ def test_the_faults_of_the_papers_are_found(study, subject, claim, text):
 
 def test_what_the_papers_have_right_is_not_refuted():
     assert len(refuted_in("ugwunnadi-1")) == 6
-    assert "cholamjiak swapped" not in {subject for subject, _ in refuted_in("jolaoso-aphane-3")}
+    of_the_swapped = [claim for subject, claim in refuted_in("jolaoso-aphane-3") if subject == "cholamjiak swapped"]
+    assert of_the_swapped == ["A is weakly sequentially continuous on C"]
 
 
 @pytest.mark.parametrize("curvature", ["(1/3)", "sqrt(2)", "1"])

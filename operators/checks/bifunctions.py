@@ -1,0 +1,172 @@
+"""Properties of a bifunction. Most are F(x, y) = ⟨Kx, y⟩ + g(y) + h(x), and then K decides."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import islice, permutations
+from typing import Any
+
+import sympy as sp
+
+from hilbert.formula.domains import all_restrictions
+from hilbert.formula.nodes import Expr, Given, Unknown, X, Y, rewrite
+from hilbert.formula.printing import as_text
+from hilbert.operator import Operator
+from hilbert.operators.checks.answer import Check, Witness
+from hilbert.operators.checks.claims import Claim
+from hilbert.operators.checks.elements import Formulas, inner, value_of, written
+from hilbert.operators.checks.generalized import positive_factor
+from hilbert.operators.checks.hunt import hunt
+from hilbert.operators.checks.matrices import dimension
+from hilbert.operators.checks.ranges import jumps
+from hilbert.operators.checks.restriction import admits, region_of, restricted
+from hilbert.operators.checks.search import search_of
+from hilbert.operators.checks.sharp import best_constant
+from hilbert.operators.checks.witnesses import Evidence
+from hilbert.operators.convex.functionals import Bifunction
+from hilbert.operators.convex.sets import Box, ConvexSet
+from hilbert.operators.maps import FormulaOperator, Scalar
+from hilbert.space import Space
+from hilbert.symbolic import calculus
+from hilbert.symbolic.attempts import Undecidable, attempt
+from hilbert.symbolic.reals import sign
+from hilbert.symbolic.simplification import normal_form, tidied
+from hilbert.vectors import Array
+
+# Yields the answers to a claim about an operator.
+Decider = Callable[[Operator, Claim], Iterator[Check]]
+
+_MOST_CONFIRMATIONS, _SIMPLE = 8, 14
+
+
+def decide(F: Bifunction, claim: Claim, C: ConvexSet | None, of_operator: Decider) -> Iterator[Check]:
+    """Yield ever better answers."""
+    constants = claim.constant if isinstance(claim.constant, tuple) else [claim.constant] * (claim.constant is not None)
+    if any(sign(each) <= 0 for each in constants):
+        yield Check("", "refuted", ("The definition needs positive constants.",))
+        return
+    answer = Check("", "undecided", ("It is not of the form ⟨Kx, y⟩ + g(y) + h(x), and no other rule applies.",))
+    yield answer
+    for found in _by_operators(F, claim, C, of_operator):
+        yield (answer := found)
+        if answer.status == "proved":
+            return
+    if not answer.witness and (witness := attempt(_witness, F, claim, C)):
+        yield Check("", "refuted", (), witness)
+
+
+def lipschitz_type(F: Bifunction, C: ConvexSet | None, seconds: float) -> tuple[Expr, Expr]:
+    """Bound the least c for which c₁ = c₂ = c will do."""
+    K = FormulaOperator(F.space, _coupling(F.formula.expr, F.space)[0])
+    found = best_constant(K, "lipschitz", seconds, within=C)
+    return (found.lower / 2 if _is_free(restricted(K, C)) else sp.S.Zero), found.upper / 2
+
+
+def why_continuous(F: Bifunction) -> tuple[str, ...]:
+    """Return a proof that a bifunction is weakly continuous in both arguments together, or nothing."""
+    broken = any(map(jumps, sp.preorder_traversal(F.formula.expr))) or all_restrictions(F.formula.expr)
+    is_plain = dimension(F.space) and not (broken or F.formula.expr.has(Given))
+    return ("Its formula has no jump and no pole, and the dimension is finite.",) if is_plain else ()
+
+
+def _is_free(K: Operator) -> bool:
+    """Tell whether z can move away from y in every direction."""
+    region = region_of(K)
+    return region.is_solid and bool(dimension(K.domain) or not any(isinstance(each, Box) for each in region.sets))
+
+
+def _by_operators(F: Bifunction, claim: Claim, C: ConvexSet | None, of_operator: Decider) -> Iterator[Check]:
+    expr, space = F.formula.expr, F.space
+    if (parts := attempt(_coupling, expr, space)) is not None:
+        K, is_plain = restricted(FormulaOperator(space, parts[0]), C), parts[1]
+        text = (
+            f"F(x, y) is ⟨Tx, y⟩ plus terms in x or in y alone, where Tx = {as_text(parts[0], space.first_index):.120}."
+        )
+        name, constant, decisive = claim.name, claim.constant, True
+        if name == "lipschitz-type":
+            name, constant = "lipschitz", constant and 2 * sp.sqrt(constant[0] * constant[1])
+            decisive = _is_free(K)
+            link = (
+                "So F(x, y) + F(y, z) − F(x, z) = ⟨Tx − Ty, y − z⟩, and 4·c₁·c₂ is the square of a Lipschitz constant."
+            )
+        elif "pseudo" in name and is_plain:
+            link = "In fact F(x, y) = ⟨Tx, y − x⟩, so F has the property exactly if T has."
+        else:
+            name, decisive = name.replace("pseudo", ""), "pseudo" not in name
+            link = "So F(x, y) + F(y, x) = −⟨Tx − Ty, x − y⟩."
+        for found in of_operator(K, Claim(name, constant)):
+            if found.status != "refuted" or decisive:
+                yield replace(found, argument=(text, link, *found.argument), best=None)
+    if claim.name == "pseudomonotone" and (why := attempt(_rescaled, F, C, of_operator)):
+        yield Check("", "proved", why)
+
+
+def _coupling(expr: Expr, space: Space) -> tuple[Expr, bool]:
+    """Return the K of a bifunction that vanishes at y = x, and whether F is affine in y."""
+    axis, swap = space.axis, {X: Y, Y: X}
+    diagonal = rewrite(expr, lambda node: X(*node.args) if isinstance(node, Y) else node)
+    if expr.has(Given) or any(map(jumps, sp.preorder_traversal(expr))) or normal_form(diagonal, axis) != 0:
+        raise Undecidable("the bifunction may jump, or may not vanish at y = x")
+    swapped = rewrite(expr, lambda node: swap[node.func](*node.args) if node.func in swap else node)
+    for form in (expr, swapped):
+        slope = tidied(calculus.gradient(form, axis, Y), axis)
+        for terms in (sp.Add.make_args(each) for each in (slope, sp.expand_mul(slope), normal_form(slope, axis))):
+            if not any(term.has(X) and term.has(Y) for term in terms):
+                return sp.Add(*(term for term in terms if not term.has(Y))), form is expr and not slope.has(Y)
+    raise Undecidable("x and y do not separate")
+
+
+def _rescaled(F: Bifunction, C: ConvexSet | None, of_operator: Decider) -> tuple[str, ...]:
+    """A positive factor that depends on x alone changes no sign."""
+    scale, core = sp.factor_terms(F.formula.expr).as_independent(Y, as_Add=False)
+    K = restricted(FormulaOperator(F.space, _coupling(core, F.space)[0]), C)
+    if not (scale.has(Unknown) and positive_factor(scale, region_of(K), K)[1]):
+        return ()
+    *_, last = of_operator(K, Claim("monotone"))
+    return (*last.argument, "So F is a monotone bifunction times a positive number.") * (last.status == "proved")
+
+
+def _sides(claim: Claim, F: Callable[..., Any], square: Callable[[Any], Any], *points: Any) -> tuple[Any, Any, Any]:
+    """Return a premise that must be at least 0, and two sides of which the left is claimed to be the smaller."""
+    x, y, *rest = points
+    if claim.name == "lipschitz-type":
+        (z,), (first, second) = rest, claim.constant
+        return 1, F(x, z), F(x, y) + F(y, z) + first * square(x - y) + second * square(y - z)
+    right = -(claim.constant or 0) * square(x - y)
+    return (F(x, y), F(y, x), right) if "pseudo" in claim.name else (1, F(x, y) + F(y, x), right)
+
+
+def _witness(F: Bifunction, claim: Claim, C: ConvexSet | None) -> Witness | None:
+    if claim.name == "lipschitz-type" and claim.constant is None:
+        return None
+    space, identity = F.space, restricted(Scalar(F.space), C)
+    search, count = search_of(identity), 3 if claim.name == "lipschitz-type" else 2
+    valuer = F.valuer(search.on)
+    rough = Claim(
+        claim.name, claim.constant and (tuple(map(float, claim.constant)) if count > 2 else float(claim.constant))
+    )
+
+    def score(*points: Array) -> float:
+        premise, left, right = _sides(rough, valuer, lambda u: u @ u, *points)
+        size = abs(left) + abs(right) + abs(valuer(*points[:2])) + 1e-300
+        return float(min(left - right, premise if premise and "pseudo" in claim.name else size) / size)
+
+    def confirmed(*points: Formulas) -> Witness | None:
+        value = lambda x, y: value_of(F.formula.expr, space, x, y)  # noqa: E731
+        premise, left, right = _sides(claim, value, lambda u: inner(space, u, u), *points)
+        if not admits(identity, *points) or sign(premise) < 0 or sign(left - right) <= 0:
+            return None
+        named = {name: written(space, x) for name, x in zip("xyz", points, strict=False)}
+        return Evidence(named, ()).witness(_inequality(claim), sp.S(left), sp.S(right))
+
+    simple = permutations(search.spread[: _SIMPLE if count > 2 else 4 * _SIMPLE], count)
+    simple_ones = (each for each in simple if (attempt(score, *(x.vector for x in each)) or 0) > 1e-9)
+    climbed = (each for height, each in hunt(search, score, count) if height > 1e-12)
+    tried = (each for found in (simple_ones, climbed) for each in islice(found, _MOST_CONFIRMATIONS))
+    return next(filter(None, (attempt(confirmed, *(x.formulas() for x in each)) for each in tried)), None)
+
+
+def _inequality(claim: Claim) -> str:
+    if claim.name == "lipschitz-type":
+        return "F(x, z) ≤ F(x, y) + F(y, z) + ({})·‖x − y‖² + ({})·‖y − z‖²".format(*map(as_text, claim.constant))
+    bound = f"−({as_text(claim.constant)})·‖x − y‖²" if claim.constant else "0"
+    return f"F(x, y) ≥ 0, but F(y, x) ≤ {bound}" if "pseudo" in claim.name else f"F(x, y) + F(y, x) ≤ {bound}"
