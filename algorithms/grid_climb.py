@@ -20,6 +20,7 @@ _KINKED_PATH = 1e-3
 _BEYOND = 1e-6
 # The cap on Σ iterations × (nodes + 1000) over the levels: some ten seconds of plain iterations.
 _WORK = 1.5e9
+_CAPPED = "the cap on nodes × iterations was reached"
 
 
 class Climb:
@@ -58,7 +59,7 @@ class Climb:
         self.results.append(replace(result, accuracy=accuracy))
         return self.results[-1]
 
-    def step(self, beyond: Element | None = None) -> bool:
+    def step(self, beyond: Element | None = None, is_too_costly: bool = False) -> bool:
         """Move to the next level. If a cap forbids that, record it in the last result and return False.
 
         `beyond` is an iterate after the stop, which the next level is to hold well too.
@@ -70,10 +71,12 @@ class Climb:
             limit = f"the cap of {self.seconds:g} s was reached"
         elif self.smooth_levels > 2 and self.gaps[-1] > 0.5 * self.gaps[-3]:
             limit = "finer grids do not agree better, so rounding or an inner solve decides"
+        elif is_too_costly:
+            limit = _CAPPED
         elif not self.ladder.climb(watched):
             limit = "the cap on nodes was reached"
         elif len(self.results) > 2 and self.work + result.iterations * (2 * result.x.nodes + 1000) > _WORK:
-            limit = "the cap on nodes × iterations was reached"
+            limit = _CAPPED
         if limit:
             self.give_up(limit)
         return limit is None

@@ -31,7 +31,7 @@ from hilbert.errors import (
 from hilbert.space import Discretization
 from hilbert.vectors import Vector, norm
 
-_DIVERGED = 1e15
+_DIVERGED, _NUDGE = 1e15, 1e-14
 ALIVE = (Status.CONVERGED, Status.ITERATION_LIMIT, Status.STALLED)
 
 ENDED = "the method ended at a solution"
@@ -42,11 +42,18 @@ Callback = Callable[[State], bool | None]
 class Run:
     """One method from one start on one discretization. It can go on after it has stopped.
 
-    `likely` is how many steps it will probably make, as far as a coarser level has shown.
+    `likely` is how many steps it will probably make, as far as a coarser level has shown. A run that is `nudged`
+    starts a few roundings away.
     """
 
     def __init__(
-        self, task: Task, on: Discretization, recording: Recording, callback: Callback | None = None, likely: int = 0
+        self,
+        task: Task,
+        on: Discretization,
+        recording: Recording,
+        callback: Callback | None = None,
+        likely: int = 0,
+        nudged: bool = False,
     ) -> None:
         if callback is not None and not callable(callback):
             raise InputError(f"the callback must be a function of the state, not {callback!r}")
@@ -58,6 +65,10 @@ class Run:
                 self.previous = first = task.x0.bind(on)
             with located("x1"):
                 self.x = task.x1.bind(on)
+            if nudged and type(first) is np.ndarray:
+                nudge = _NUDGE * (norm(first) or 1) * np.cos(np.arange(first.size) ** 2.0) / math.sqrt(first.size)
+                self.previous = first = first + nudge
+                self.x = self.x + nudge
             with located("solution"):
                 self.solution = task.solution and task.solution.bind(on)
             self.gauge, self.floor = fit.judged.gauge(on, first), fit.judged.floor(on, first)

@@ -20,7 +20,7 @@ ROOMS = {
     "spaces": "grids automatic adaptive exact standard product evaluation measured",
     "operators": "maps callables solvers convex definitions named control checks constants derivations",
     "algorithms": "hypotheses result problems notation methods measures recording compiled task loop"
-    " grid_climb solver auditing",
+    " squaring grid_climb solver auditing",
     "experiments": "release display study refinement outcomes storage report running catalogue starters commands cli"
     " __main__",
 }

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 import sympy as sp
 
 from hilbert.formula.nodes import Expr, Given, N
 from hilbert.formula.numeric import values_at
+from hilbert.operators.checks.curves import breaks, zeros
 from hilbert.operators.checks.ranges import Span, bounds, jumps, roots
 from hilbert.symbolic.asymptotics import REAL, absolute_series, by_parity, envelope, limit, tame_series
 from hilbert.symbolic.attempts import Undecidable, attempt
@@ -57,6 +59,9 @@ def stays_positive(margin: Expr, strict: bool) -> bool:
         return True
     if any(jumps(node) for node in sp.preorder_traversal(margin)):  # `bounds` overlooks single points
         return False
+    for start, rule in product((1, 4, 64), (_is_a_fall, _outweighs)):
+        if attempt(rule, margin, sp.S(start)):
+            return all(_holds(margin, strict, n) for n in range(1, start + 1))
     for start in (1, 4, 64):
         span = attempt(bounds, margin.subs(N, REAL), {REAL: (sp.S(start), sp.oo)})
         if span is not None and sign(span.lo) >= strict:
@@ -108,6 +113,36 @@ def is_unwieldy(sequence: Expr, n: int) -> bool:
     """Tell whether the exact term is too long to write: 2⁻ⁿ fills memory, and for n^1.001 SymPy factors n^1001."""
     exponents = [power.exp for power in sequence.atoms(sp.Pow) if power.has(N)]
     return any(n > _ONE_BY_ONE if each.has(N) else n > 1 and each.is_Rational and each.q > 12 for each in exponents)
+
+
+def _is_a_fall(margin: Expr, start: Expr) -> bool:
+    """Tell whether a margin is f(n) − f(n + 1), for an f whose derivative is negative from `start` on."""
+    for terms in (sp.Add.make_args(form) for form in (margin, sp.expand_mul(margin))):
+        for step in (1, -1):
+            earlier = sp.Add(*(term for term in terms if -term.subs(N, N + step) in terms))
+            if earlier.has(N) and earlier - earlier.subs(N, N + step) == sp.Add(*terms):
+                function = (earlier if step > 0 else -earlier.subs(N, N - 1)).subs(N, REAL)
+                slope = -function.diff(REAL)
+                return not breaks(function, REAL, start, sp.oo) and _is_positive_from(slope, start)
+    return False
+
+
+def _outweighs(margin: Expr, start: Expr) -> bool:
+    """Tell whether a margin is a − b, with log(a/b) positive from `start` on."""
+    real = margin.subs(N, REAL)
+    gains = sp.Add(*(term for term in sp.Add.make_args(real) if term.is_positive))
+    if not (losses := gains - real).is_positive or not gains.is_positive:
+        return False
+    return _is_positive_from(sp.expand_log(sp.log(gains) - sp.log(losses)), start)
+
+
+def _is_positive_from(function: Expr, start: Expr) -> bool:
+    shifted = function.subs(REAL, start + sp.Dummy(nonnegative=True))
+    if shifted.is_positive or sp.factor_terms(sp.together(shifted)).is_positive:
+        return True
+    if function.has(sp.sin, sp.cos, sp.Abs, sp.Max, sp.Min) or sign(function.subs(REAL, start)) <= 0:
+        return False
+    return not breaks(function, REAL, start, sp.oo) and not zeros(function, REAL, start, sp.oo)
 
 
 def _holds(margin: Expr, strict: bool, n: int) -> bool:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 
 import numpy as np
 
 from hilbert.algorithms.compiled.gear import Gear
-from hilbert.algorithms.compiled.pace import Pace, is_slower, work_of
+from hilbert.algorithms.compiled.pace import Pace, entries_of, is_slower, work_of
 from hilbert.algorithms.methods.plans import Plan
 from hilbert.algorithms.result import Stop
 from hilbert.space import Discretization
@@ -24,7 +25,7 @@ class Changeover:
     """From step `due` on, the compiled loop is to be tried."""
 
     def __init__(
-        self, pace: Pace, plan: Plan | None, x: Vector, on: Discretization, make: Callable[[], Gear], likely: int
+        self, pace: Pace, plan: Plan | None, x: Vector, on: Discretization, make: Callable[..., Gear], likely: int
     ) -> None:
         self.pace, self.on, self.make, self.likely = pace, on, make, likely
         self.program = plan.program if plan else None
@@ -42,6 +43,15 @@ class Changeover:
         """Why the compiled loop made no step, though it was wanted."""
         is_in_vain = self.wait > 1 and self.loop == "plain"
         return self.fallback or ("its steps were undefined, or beyond the range of floats" if is_in_vain else None)
+
+    @cached_property
+    def entries(self) -> int | None:
+        """How many entries a compiled step passes over, or None if it cannot be compiled, with Numba or without."""
+        try:
+            gear = self.gear or (self.make(only_traced=True) if self.size else None)
+        except NotTraceable:
+            return None
+        return None if gear is None else entries_of(self.program, self.size, gear.parts.tape.constants.values())
 
     def plan(self, n: int, stop: Stop, sees_each_step: bool, each_residual: bool) -> None:
         """Decide when to change over, on the way from step n to this stop."""

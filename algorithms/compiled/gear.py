@@ -55,13 +55,15 @@ class Gear:
         starts: tuple[Vector, Vector],
         solution: Vector,
         with_residual: bool,
+        only_traced: bool = False,
     ) -> None:
         plan, space, functionals = recorder.measured.plan, fit.problem.space, recorder.measured.functionals.values()
         if plan is None or not fit.method.has_lines:
             raise NotTraceable("the method is written in Python")
         self.recorder, self.outline = recorder, outline_of(plan.program)
         require_closed_forms([*plan.values.values(), *functionals])
-        machine.require_numba()
+        if not only_traced:
+            machine.require_numba()
         self.parts = parts = Parts(self.outline, lambda count: recorder.binding(fit, on, count), starts)
         size, residual = parts.size_of(space), None
         self.without_residual: str | None = None

@@ -6,9 +6,10 @@ Work is counted in about the microseconds that the plain loop takes on the machi
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 from hilbert.algorithms.compiled.source import Source
 from hilbert.algorithms.notation.running.flow import COSTLY, Flow
@@ -59,6 +60,11 @@ def work_of(program: Program | None, size: int, with_residual: bool) -> Work:
     operations, passes = _operations(program) if program else (20, 20)
     step = 0.05 * operations + passes * (0.6 + size / _ENTRIES_PER_UNIT)
     return Work(step * (1.7 if with_residual else 1), _STARTING + _COMPILING * passes)
+
+
+def entries_of(program: Program | None, size: int, constants: Iterable[Any]) -> int:
+    """Count the entries that a step passes over: those of its vectors, and of its matrices and coefficients."""
+    return (_operations(program)[1] if program else 20) * size + sum(getattr(each, "size", 1) for each in constants)
 
 
 def is_slower(source: Source, sizes: list[int], work: Work) -> bool:

@@ -119,7 +119,8 @@ def audit(name: str, seconds: float, as_json: bool) -> None:
     say(wrapped(study.title))
     for subject, audit in audits.items():
         say("\n" + wrapped(f"{subject}: {audit.source}".rstrip(": ")))
-        say("\n".join([*map(check_lines, audit), *map(wrapped, filter(None, [audit.conclusion]))]))
+        for lines in (*map(check_lines, audit), *map(wrapped, filter(None, [audit.conclusion]))):
+            say(lines)
     unstated = [subject for subject, audit in audits.items() if not audit.checks]
     apart = f", apart from {_few(unstated)}, with no theorem to examine" if 0 < len(unstated) < len(audits) else ""
     say("\n" + wrapped(f"As a whole{apart}: {status_of(audits)}."))

@@ -6,14 +6,19 @@ from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 
+import numpy as np
+
 from hilbert.algorithms.grid_climb import gap
 from hilbert.algorithms.result import Result, Status
 from hilbert.algorithms.task import Task
+from hilbert.experiments.refinement.effort import farthest
+from hilbert.experiments.refinement.far import Far
 from hilbert.experiments.refinement.trends import Rate, Signal, Trend
-from hilbert.experiments.refinement.trial import Trial, agreement, horizon_for, marks, sharp_agreement
+from hilbert.experiments.refinement.trial import Trial, agreement, horizon_for, marks, rough_agreement, sharp_agreement
 from hilbert.vectors import norm
 
 # A signal with no clear trend is followed, by doublings, to this many times the first horizon or this many steps.
+# Beyond that it is followed as far as the work allows.
 _LONGEST_LOOK, _LONGEST_RUN = 64, 20_000
 # Summable steps look like a power of n at first, so a signal that has not vanished is followed this far.
 _PAST_TRANSIENTS = 768
@@ -29,7 +34,7 @@ class Evidence:
 
     def __init__(self, trials: Sequence[Trial], task: Task, grid_free: bool) -> None:
         stop = task.stop
-        self.trials, self.stop, self.grid_free = trials, stop, grid_free
+        self.task, self.trials, self.stop, self.grid_free = task, trials, stop, grid_free
         size = 0.0 if task.solution is None else float(norm(trials[-1].run.solution))
         self.stated_to = 0.0 if task.solution is None else task.solution.precision * size
         self.top = trials[-1:] if grid_free else trials[-2:]
@@ -39,6 +44,9 @@ class Evidence:
         self.floor = max(min(soft, _NEGLIGIBLE), 1e-14 * self.scale, 1e-300)
         self.stopped = self.result.status is not Status.ITERATION_LIMIT
         self.reach = max(marks(self.result.iterations), default=0)
+        if self.is_unmet:  # no count is claimed, so the grids need not agree all the way
+            self.reach = min(self.reach, _PAST_TRANSIENTS)
+        self.parting: int | None = None  # the n by which rounding has sent the run elsewhere
         self.horizon = horizon_for(self.result, stop)
         self.signals: dict[str, Signal] = {}
         self.ends: dict[str, int] = {}
@@ -46,6 +54,18 @@ class Evidence:
         self.trends: dict[str, Trend] = {}
         self.unhidden: set[str] = set()  # the signals that are below the floor, and yet no rounding
         self._look()
+        self._allow_for_rounding()
+
+    @property
+    def is_unmet(self) -> bool:
+        """Whether the run ended before it met a test."""
+        return bool(self.stop.tests) and not self.stopped
+
+    @cached_property
+    def far(self) -> Far | None:
+        """What squaring shows, unless the run has come to rest."""
+        vanished = all(self.trends[name] is Trend.VANISHED for name in ("residual", "travel"))
+        return None if vanished else Far.of(self.task, self.top, min(self.horizon, _LONGEST_RUN // 2))
 
     @property
     def lead(self) -> str:
@@ -58,6 +78,9 @@ class Evidence:
     def converging(self) -> str | None:
         """Return the signal that shows convergence in norm, over a stretch that reaches the stop."""
         shown = {name for name, trend in self.trends.items() if trend.tends_to_zero and self.ends[name] >= self.reach}
+        if self.is_unmet:  # beyond where the grids agree, the finest must not turn back
+            last = self.top[-1].outlook.iterations
+            shown = {name for name in shown if self._keeps_down(self.signals[name], self.ends[name], last)}
         if "error" in shown and self.trends["residual"] is not Trend.LEVEL:
             return "error"
         settles = {"residual", "travel"} <= shown
@@ -67,8 +90,9 @@ class Evidence:
         """Return a signal that has stopped falling, unless another shows that the run is only getting under way."""
         if self._is_flat():
             return self.lead
+        coarse = self.top[0].signals()
         leading = (name for name in self.signals if name != "travel" and self.ends[name] >= 4)
-        if any(self.signals[name].gains_speed(self.ends[name], self.floor) for name in leading):
+        if any(self.signals[name].gains_speed(self.ends[name], self.floor, coarse[name]) for name in leading):
             return None
         return next((name for name, trend in self.trends.items() if trend is Trend.LEVEL), None)
 
@@ -87,7 +111,10 @@ class Evidence:
         shown = self.converging()
         names = ["residual", "travel"] if shown == "residual" else [shown or self.lead]
         powers = [name for name in names if shown and self.trends[name] is Trend.FALLING]
-        trusted = all(self.ends[name] >= self.horizon for name in names)
+        needed = min(self.horizon, 4 * _PAST_TRANSIENTS) if self.is_unmet and shown else self.horizon
+        trusted = all(self.ends[name] >= needed for name in names)
+        if self.parting or self.far:
+            return trusted or self.far is not None
         return trusted and all(2 * self.sharp[name] >= min(self.horizon, _PAST_TRANSIENTS) for name in powers)
 
     def drifts(self) -> bool:
@@ -115,7 +142,7 @@ class Evidence:
         return True
 
     def counts_settle(self) -> bool:
-        if self.grid_free:
+        if self.grid_free or self.parting:
             return True
         counts = [trial.result.iterations for trial in self.trials[-3:]]
         before, last = (later - earlier for earlier, later in pairwise(counts))
@@ -153,13 +180,41 @@ class Evidence:
                 gone = self.trends[shown] is Trend.VANISHED and not self.top[-1].slows_down(self.ends[shown])
                 decisive = gone or self.horizon >= _PAST_TRANSIENTS
             else:
-                decisive = self.level() is not None and self.horizon >= 8 * first
+                decisive = self.level() is not None and self.horizon >= (
+                    min(first, _PAST_TRANSIENTS) if self.is_unmet else 8 * first
+                )
             if not shown and self.drifts():
                 decisive, longest = False, max(longest, _LONGEST_RUN)
-            gave_out = min(self.ends.values()) < self.horizon or 2 * self.horizon > longest
-            if decisive or gave_out or (self.stop.tests and not self.stopped):
+            if decisive or min(self.ends.values()) < self.horizon:
                 return
+            if self.horizon >= _PAST_TRANSIENTS:
+                affordable = farthest(self.top[-1])
+                if 2 * self.horizon > (
+                    3 * affordable if 2 * self.horizon <= longest else 0 if self.far else affordable
+                ):
+                    return
             self.horizon *= 2
+
+    def _allow_for_rounding(self) -> None:
+        """If the grids part no sooner than two starts a few roundings apart do, compare only the signals' peaks."""
+        if self.grid_free or self.blown_up() or (agreed := min(self.ends.values())) >= self.horizon:
+            return
+        if (self.converging() and self.counts_settle()) or not isinstance(self.top[-1].run.x, np.ndarray):
+            return
+        if parting := self.top[-1].parting(min(2 * max(agreed, 8), self.top[-1].outlook.iterations)):
+            self.parting, self.horizon = parting, max(self.horizon, _PAST_TRANSIENTS)
+            self.reach = min(self.reach, _PAST_TRANSIENTS)
+            for trial in self.top:
+                trial.look(self.horizon)
+            self.signals, coarse = self.top[-1].signals(), self.top[0].signals()
+            for name, signal in self.signals.items():
+                end = self.ends[name] = rough_agreement(
+                    signal, coarse[name], min(each.outlook.iterations for each in self.top)
+                )
+                self.trends[name], self.sharp[name] = signal.erratic_trend(end, self.floor), 0
+
+    def _keeps_down(self, signal: Signal, end: int, last: int) -> bool:
+        return signal.near(last) <= max(signal.peak(end / 2, end), self.floor)
 
     def _read_signals(self) -> None:
         end = min(self.horizon, *(trial.outlook.iterations for trial in self.top))
@@ -170,6 +225,9 @@ class Evidence:
             self.ends[name] = agreement(signal, coarse[name], end, self.floor)
             sharp = self.sharp[name] = sharp_agreement(signal, coarse[name], self.ends[name])
             self.trends[name] = signal.trend(self.ends[name], self.floor, sharp) if self.ends[name] else Trend.UNCLEAR
+            is_blurred = self.trends[name] is Trend.UNCLEAR and self.ends[name] >= max(_PAST_TRANSIENTS, 4 * sharp)
+            if is_blurred and signal.beyond(coarse[name]).trend(self.ends[name], self.floor) is Trend.FALLING:
+                self.trends[name] = Trend.FALLING  # it is the grids that bend the power
             self.unhidden.discard(name)
             vanished = self.trends[name] is Trend.VANISHED
             if (

@@ -19,6 +19,7 @@ from hilbert.algorithms.result import Result, Stop
 from hilbert.algorithms.task import Task
 from hilbert.errors import ComputationError, InputError, LimitError
 from hilbert.experiments.refinement.diagnostics import weak_size
+from hilbert.experiments.refinement.effort import is_too_costly
 from hilbert.experiments.refinement.levels import Level, Refinement
 from hilbert.experiments.refinement.trial import Trial
 from hilbert.experiments.refinement.verdicts import Judgement, Verdict, judge
@@ -133,8 +134,8 @@ def _climbed(
             if climb.ladder.complete or found.resolved or not spare:
                 return list(trials), found
             spare -= 1
-        last = trials[-1]
-        if not climb.step(None if last.outlook is last.result else last.outlook.x):
+        last, costly = trials[-1], is_too_costly(trials, climb.ladder.has_kinks())
+        if not climb.step(None if last.outlook is last.result else last.outlook.x, costly):
             break
     for trial, result in zip(trials, climb.results, strict=True):
         trial.result = result

@@ -10,12 +10,15 @@ import math
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 
 from hilbert.vectors import Array
 
 _SLOWEST = 0.1  # the least loss per doubling that counts as falling, n^(−0.1), unless it is a pure power
+_NOISE = 4e-12  # the loss that the inner solve of one step may cause
+_FITTED_FROM, _LATE = 512, 4096
 
 
 class Trend(Enum):
@@ -64,18 +67,62 @@ class Signal:
         index = max(int(np.searchsorted(self.n, n, side="right")) - 1, 0)
         return (int(self.n[index]), float(self.values[index])) if self.n.size else (0, math.nan)
 
+    def beyond(self, coarse: Signal) -> Signal:
+        """Return the signal of one more level, if each were half as far off as the one before."""
+        n, mine, theirs = np.intersect1d(self.n, coarse.n, return_indices=True)
+        return Signal(self.name, n, self.values[mine] ** 2 / coarse.values[theirs])
+
     def rises(self, end: int) -> bool:
         return bool((np.diff(self._between(end / 2, end)) > 0).all())
 
-    def gains_speed(self, end: int, floor: float) -> bool:
-        """Tell whether the signal is falling ever faster, as a linear rate does however slow it is."""
+    def gains_speed(self, end: int, floor: float, coarse: Signal) -> bool:
+        """Tell whether the signal falls ever faster, as a slow linear rate does, and by more than two levels differ."""
         before, last = _losses([self.near(end / 2**back) for back in (2, 1, 0)])
-        return self.near(end) > floor and last > max(1.3 * abs(before), 1e-11)
+        return self.near(end) > floor and last > max(
+            1.3 * abs(before), 1e-11 + _NOISE * end, abs(_losses([self.near(end), coarse.near(end)])[0])
+        )
 
     def trend(self, end: int, floor: float, sharp: int = 0) -> Trend:
         """Judge the signal by its course to `end`. Below `floor` it is rounding. Up to `sharp` it has five digits."""
         if self.near(end) <= floor:
             return Trend.VANISHED
+        found = self._by_losses(end, floor, sharp)
+        return self._by_fit(end) if found is Trend.UNCLEAR and end >= _FITTED_FROM and sharp >= end else found
+
+    def erratic_trend(self, end: int, floor: float) -> Trend:
+        """Judge a signal that jumps about, by its peaks: they must halve twice, each time within three doublings."""
+        peaks = [self.peak(end / 2 ** (back + 1), end) for back in (6, 3, 0)]
+        if peaks[-1] <= floor:
+            return Trend.VANISHED
+        return Trend.FALLING if end >= _FITTED_FROM and min(_losses(peaks)) >= 1 else Trend.UNCLEAR
+
+    def floor_of_power(self, end: int) -> tuple[float, float]:
+        """Return the c and p of c + a·n^(−p) through the values at end/4, end/2 and end, or NaNs."""
+        u, v, w = (self.at(end >> back)[1] for back in (2, 1, 0))
+        return (
+            (w - (v - w) ** 2 / (u - 2 * v + w), math.log2((u - v) / (v - w))) if u - v > v - w > 0 else (math.nan,) * 2
+        )
+
+    def _by_fit(self, end: int) -> Trend:
+        """Fit c + a·n^(−p) on three overlapping stretches, and see whether c vanishes, or stays."""
+        (first, _), (before, earlier), (last, power) = (self.floor_of_power(end >> back) for back in (2, 1, 0))
+        values = [self.at(end >> back)[1] for back in range(4, -1, -1)]
+        if not min(values) > 0:
+            return Trend.UNCLEAR
+        shares = [abs(c) / value for c, value in zip((first, before, last), values[2:], strict=True)]
+        if shares[2] < min(0.05, 0.9 * shares[1]) and shares[1] < 0.9 * shares[0] and power > _SLOWEST / 2:
+            return Trend.FALLING
+        if end < _LATE or min(losses := _losses(values)) <= 0:
+            return Trend.UNCLEAR
+        if _settle_above_zero(losses):
+            return Trend.FALLING
+        # The same law for the logarithm: the losses then shrink by one ratio, and have a finite sum.
+        ratios = [later / former for former, later in pairwise(losses)]
+        steady = np.ptp(ratios) < 1e-3 and ratios[-1] < 0.95 and np.ptp(ratios[1:]) <= np.ptp(ratios[:2]) + 1e-6
+        stays = shares[2] > 0.2 and np.ptp([first, before, last]) < 2e-3 * last and abs(power - earlier) < 1e-2 * power
+        return Trend.LEVEL if steady or stays else Trend.UNCLEAR
+
+    def _by_losses(self, end: int, floor: float, sharp: int) -> Trend:
         if end < 4:
             return Trend.UNCLEAR
         stops = [end / 2**back for back in (3, 2, 1, 0)]
@@ -89,7 +136,8 @@ class Signal:
         if sharp == end and self._is_pure_power(end) and min(lagging) > 0:
             return Trend.FALLING
         if max(lagging[1], last) < _SLOWEST and before < 2 * _SLOWEST:
-            return Trend.LEVEL if last <= 0.8 * before + 1e-9 or max(lagging) <= 1e-9 else Trend.UNCLEAR
+            noise = 1e-9 + _NOISE * end
+            return Trend.LEVEL if last <= 0.8 * before + noise or max(lagging) <= noise else Trend.UNCLEAR
         if end < 8 or min(before, last) < _SLOWEST or min(lagging) < _SLOWEST / 2:
             return Trend.UNCLEAR
         if self._may_have_floor(end, first, last):
@@ -188,6 +236,15 @@ class Rate:
             if abs(simple - self.value) < 0.025 * self.value
             else f"n^(−{self.value:.{2 if self.value < 1 else 3}g})"
         )
+
+
+def _settle_above_zero(losses: list[float]) -> bool:
+    """Tell whether four losses close in on a limit near the last, as those of two powers of n together do."""
+    steps = -np.diff(losses)
+    if not all(0 < later / former < 0.7 for former, later in pairwise(steps) if former) or not steps.all():
+        return False
+    before, last = (losses[at + 2] - steps[at + 1] ** 2 / (steps[at] - steps[at + 1]) for at in (0, 1))
+    return bool(last > 0.8 * max(_SLOWEST, losses[-1]) and abs(last - before) < 0.01 * last)
 
 
 def _losses(values: list[float]) -> list[float]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -49,6 +50,19 @@ class Trial:
                 self.outlook = replace(self.outlook, status=Status.UNRESOLVED)
             elif self.outlook.message == ENDED and self.outlook.residual > 1e-13 * self.scale:  # it need not stay there
                 self.outlook = replace(self.outlook, status=Status.INTERRUPTED)
+
+    def parting(self, end: int) -> int | None:
+        """Return the n, up to `end`, by which a start that is a few roundings away leads visibly elsewhere."""
+        twin = Run(self.run.task, self.result.x.on.unwatched(), _RECORDING, nudged=True)
+        twin.advance(Stop(max_iterations=end), brief=True)
+        shared = (n for n in twin.kept if n in self.run.kept)
+        steps = self.outlook.history.change
+        apart = (
+            n
+            for n in shared
+            if n and norm(twin.kept[n] - self.run.kept[n]) > max(0.01 * steps[n - 1], 1e-9 * self.scale)
+        )
+        return next(apart, None)
 
     @property
     def scale(self) -> float:
@@ -141,6 +155,12 @@ def _looking_to(count: int) -> int:
 def sharp_agreement(fine: Signal, coarse: Signal, end: int) -> int:
     """Return the last mark up to `end` at which two levels agree on a signal to five digits."""
     return max((n for n in marks(end) if math.isclose(fine.at(n)[1], coarse.at(n)[1], rel_tol=1e-5)), default=0)
+
+
+def rough_agreement(fine: Signal, coarse: Signal, end: int) -> int:
+    """Return the last mark up to which the peaks of two erratic signals stay within a factor of 3."""
+    ratios = ((n, fine.peak(n / 2, n) / (coarse.peak(n / 2, n) or 1e-300)) for n in marks(end))
+    return max((n for n, _ in takewhile(lambda each: 1 / 3 < each[1] < 3, ratios)), default=0)
 
 
 def agreement(fine: Signal, coarse: Signal, end: int, floor: float) -> int:

@@ -433,7 +433,7 @@ def _holomorphic_power(analytic: bool, base: Ball, exponent: Ball) -> Ball:
     return base.pow(exponent, analytic=analytic)
 
 
-def _meromorphic(name: str) -> Callable[[bool, Ball], Ball]:
+def _meromorphic(name: str) -> Callable[..., Ball]:
     """Such a function is analytic wherever it is finite."""
     return lambda analytic, value: getattr(value, name)()
 

@@ -100,7 +100,14 @@ def inner(space: Space, x: Formulas, y: Formulas) -> Expr:
 
 def is_zero(space: Space, x: Formulas) -> bool:
     """Tell whether an element is 0. An error is raised if that cannot be settled."""
-    return all(value == 0 for value in x) or sign(inner(space, x, x)) == 0
+    if all(value == 0 for value in x):
+        return True
+    if any(value.has(Binder) for value in x):  # no enclosure shows that an integral is 0
+        pairs = zip(x, axes_of(space), strict=True)
+        x = np.array([_closed(value, axis or space.axes[0], at_any_cost=True) for value, axis in pairs], dtype=object)
+        if all(value == 0 or sp.expand(value) == 0 for value in x):
+            return True
+    return sign(inner(space, x, x)) == 0
 
 
 def image(operator: Operator, x: Formulas) -> Formulas:
@@ -166,13 +173,13 @@ def _plugged(expr: Expr, space: Space, x: Formulas) -> Expr:
     return expr
 
 
-def _closed(expr: Expr, axis: Axis) -> Expr:
+def _closed(expr: Expr, axis: Axis, at_any_cost: bool = False) -> Expr:
     if expr.has(sp.nan, sp.zoo, sp.I):
         raise NotDefined(expr)
     if not expr.has(Binder):
         return expr
     closed = attempt(within, _SECONDS_FOR_AN_INTEGRAL, partial(closed_form, expr, axis))
-    return expr if closed is None or (not axis.discrete and _is_harder(closed, expr)) else closed
+    return expr if closed is None or (not (axis.discrete or at_any_cost) and _is_harder(closed, expr)) else closed
 
 
 def _is_harder(closed: Expr, integral: Expr) -> bool:

@@ -87,6 +87,8 @@ def contains(C: ConvexSet, x: Formulas) -> bool:
         return contains(C.Q, image(C.A, x))
     if (excess := excess_of(C, x)) is not None:
         return sign(excess) in ((0,) if isinstance(C, Hyperplane) else (0, -1))
+    if isinstance(C, Box) and C.lower is not None and C.lower == C.upper:
+        return is_zero(C.space, x - from_point(C.space, C.lower))
     if isinstance(C, Box) and not C.space.axis.discrete:
         box = {C.space.axis.variable: (C.space.axis.lower, C.space.axis.upper)}
         gaps = [side * (x[0] - end) for side, end in ((1, C.lower), (-1, C.upper)) if end is not None]
@@ -137,7 +139,7 @@ def _guesses(C: ConvexSet) -> Iterator[Formulas]:
         yield from (x * sp.Rational(share) + y * (1 - sp.Rational(share)) for x in own for y in [zero(space), *own])
     if dimension(space) and (project := attempt(C.projector, Coordinates())):
         draws = 3 * np.random.default_rng(0).normal(size=(40, width(space)))
-        middle = np.mean(attempt(list, map(project, draws)) or draws, axis=0)
+        middle = np.array(attempt(list, map(project, draws)) or draws).mean(axis=0)
         for digits in (0, 1, 2, 4):
             yield np.array([rational(float(each)) for each in np.round(middle, digits)], dtype=object)
 

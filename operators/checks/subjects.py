@@ -1,6 +1,7 @@
 """What a claim is about: an operator, a functional or a bifunction, and the set on which it is made."""
 
 import re
+from itertools import accumulate, pairwise
 from typing import Any, TypeAlias
 
 from hilbert.errors import InputError, located
@@ -10,6 +11,7 @@ from hilbert.operators.convex.functionals import Bifunction, Functional
 from hilbert.operators.convex.sets import ConvexSet
 from hilbert.operators.definitions import convex_set, functional, operator
 from hilbert.space import Space
+from hilbert.spaces import Euclidean
 
 Subject: TypeAlias = Operator | Functional | Bifunction
 
@@ -22,12 +24,24 @@ def read_subject(space: Space, definition: Any, claim: str | None) -> Subject:
     name = claim and read_claim(claim).name
     if name in OF_FUNCTIONALS:
         return functional(space, definition)
+    if isinstance(space, Euclidean) and isinstance(definition, str) and re.search(r"[x\[]", definition.strip()[1:]):
+        definition = _listed(definition)
     try:
         return Bifunction(space, definition) if name == "lipschitz-type" else operator(space, definition)
     except InputError:
         if name == "lipschitz-type" or not (isinstance(definition, str) and re.search(r"(?<![A-Za-z])x?y", definition)):
             raise
     return Bifunction(space, definition)
+
+
+def _listed(text: str) -> Any:
+    """Read "[a, b]" as a list with a formula for each coordinate, and "[[1, 2], [3, 4]]" as a matrix."""
+    text = text.strip()
+    depths = list(accumulate((char in "([{") - (char in ")]}") for char in text))
+    if text[:1] + text[-1:] != "[]" or 0 in depths[:-1]:
+        return text
+    cuts = [0, *(at for at, char in enumerate(text) if char == "," and depths[at] == 1), len(text) - 1]
+    return [_listed(text[start + 1 : end]) for start, end in pairwise(cuts)]
 
 
 def read_within(subject: Subject, within: Any) -> ConvexSet | None:

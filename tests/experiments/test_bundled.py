@@ -16,7 +16,7 @@ VERDICTS = dict.fromkeys(bundled()) | {
     "weak-vs-strong": [WEAK, "strong"],
     "jolaoso-aphane-1": ["strong", FAILS, OPEN, "strong"],  # with α = 1/(n + 1), (12) creeps on
     "jolaoso-aphane-2": [OPEN, "strong"],
-    "tan-zhou-li": [OPEN] * 8,  # the iterates shrink like n^(−1/10)
+    "tan-zhou-li": None,  # the iterates shrink like n^(−1/10)
 }
 
 

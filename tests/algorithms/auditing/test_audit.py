@@ -260,7 +260,7 @@ def test_a_method_of_ones_own_is_audited_by_its_own_theorem():
     hypotheses = (Has("T", "nonexpansive"), Holds("0 <= a <= 1"), Diverges("a*(1 - a)"), SOLVABLE)
     found = audit(HALVING, own_method("1/n", *hypotheses), AMPLE)
     assert [each.status for each in found] == ["proved"] * 4
-    assert (found.status, found.source) == ("undecided", "A theorem of one's own")
+    assert (found.status, found.source) == ("proved", "A theorem of one's own")
     assert audit(HALVING, own_method("1/n^2", *hypotheses), AMPLE).status == "refuted"
     assert "0 &lt;= a" in found._repr_html_()
     assert answer(Has("T", "lipschitz(a)"), 0.499).status == "refuted"

@@ -79,7 +79,7 @@ def test_a_slow_power_converges():
     assert summable.verdict != "strong"
 
 
-@pytest.mark.parametrize(("start", "verdict"), [(5, "strong"), (15, "inconclusive"), (500, "inconclusive")])
+@pytest.mark.parametrize(("start", "verdict"), [(5, "strong"), (15, "strong"), (500, "strong"), (5000, "inconclusive")])
 def test_steady_small_steps_are_followed_to_their_end(start, verdict):
     assert refine(NullPoint("sign(x)", space=E1), ProximalPoint(1e-3), start, change=2e-3).verdict == verdict
 

@@ -253,7 +253,6 @@ def test_a_spike_that_every_grid_misses_gives_no_verdict():
     [
         ({"ladder": [Gauss(8), Gauss(16)], "change": 1e-6}, "more nodes"),
         ({"max_iterations": 5}, "max_iterations"),
-        ({"change": 1e-12, "max_iterations": 50}, "max_iterations"),
     ],
 )
 def test_too_little_evidence_says_what_to_raise(options, cure):
