@@ -10,12 +10,12 @@ from hilbert.algorithms.methods.base import Fit
 from hilbert.algorithms.problems.base import Problem
 from hilbert.algorithms.problems.conditions import Mean, Member, Nearest
 from hilbert.algorithms.problems.roles import is_neutral, members
-from hilbert.formula.nodes import Unknown, Y
+from hilbert.formula.nodes import Unknown
 from hilbert.operators import Bifunction, Check, ConvexSet, Functional
 from hilbert.operators.checks.anchors import fixed_points, fixes, lies_in
+from hilbert.operators.checks.bifunctions import is_convex_in_y
 from hilbert.operators.checks.elements import from_point, image, is_zero, written, zero
 from hilbert.operators.checks.profiles import is_convex_set, is_opaque, profile
-from hilbert.operators.convex.convexity import is_convex
 from hilbert.operators.convex.sets import ProjectorSet
 from hilbert.space import Point
 from hilbert.symbolic.attempts import attempt
@@ -111,10 +111,10 @@ def _convex_in_y(F: Bifunction) -> Check:
     if F.dent is not None:
         above = f"At one x, a value of F(x, ·) lies {F.dent.height:.3g} above a chord (confirmed only numerically)."
         return Check("", "refuted", (above,))
-    if not is_convex(F.formula.expr, [Y]):
+    if not is_convex_in_y(F):
         return Check("", "undecided", ("No rule shows that it is convex in y, and no chord was found below it.",))
     if F.diagonal.has(Unknown) and attempt(normal_form, F.diagonal, F.space.axis) != 0:
         return Check(
             "", "undecided", ("It is convex in y by its form, but its value at y = x was not simplified to 0.",)
         )
-    return Check("", "proved", ("It is convex in y by the rules of composition, and at y = x it simplifies to 0.",))
+    return Check("", "proved", ("It is convex in y by its form or its gradient, and at y = x it simplifies to 0.",))

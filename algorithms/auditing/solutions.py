@@ -7,14 +7,13 @@ import sympy as sp
 
 from hilbert.algorithms.problems.bilevel import Bilevel
 from hilbert.algorithms.problems.conditions import Condition, Fixed, Member, Nearest, Zero, meet
-from hilbert.formula.nodes import Y
 from hilbert.operators import Bifunction, Box, ConvexSet, Functional, Hyperplane, Monotone
+from hilbert.operators.checks.bifunctions import is_convex_in_y
 from hilbert.operators.checks.decide import proves
 from hilbert.operators.checks.elements import Formulas, from_point, image, inner, is_zero
 from hilbert.operators.checks.matrices import dimension
 from hilbert.operators.checks.pencils import floats
 from hilbert.operators.checks.restriction import center_of, contains, excess_of, factors_of
-from hilbert.operators.convex.convexity import is_convex
 from hilbert.operators.convex.sets import Ball, HalfSpace
 from hilbert.operators.convex.setvalued import NormalCone
 from hilbert.operators.convex.sublevels import Sublevel
@@ -40,7 +39,7 @@ def meets(condition: Condition, x: Formulas) -> bool:
             return True
         raise Undecidable("the solutions of the lower problem are not known")
     assert isinstance(condition, Zero)
-    if not _is_stationary(condition.total(), x):
+    if not (attempt(_has_subgradient_zero, condition, x) or _is_stationary(condition.total(), x)):
         return False
     if not is_convex_problem(condition):
         raise Undecidable("a stationary point may be no solution")
@@ -50,7 +49,7 @@ def meets(condition: Condition, x: Formulas) -> bool:
 def is_convex_problem(zero: Zero) -> bool:
     """Tell whether the functionals and bifunctions of a condition are proved convex, so that a zero solves it."""
     return all(
-        is_convex(each.formula.expr, [Y]) if isinstance(each, Bifunction) else proves(each, "convex", zero.within)
+        is_convex_in_y(each) if isinstance(each, Bifunction) else proves(each, "convex", zero.within)
         for each in zero.terms
         if isinstance(each, Functional | Bifunction)
     )
@@ -59,6 +58,16 @@ def is_convex_problem(zero: Zero) -> bool:
 def constraint_of(total: Monotone) -> ConvexSet:
     """Return the set whose normal cone is in a sum."""
     return meet(total.space, [each.of for each in total.backward if isinstance(each, NormalCone)])
+
+
+def _has_subgradient_zero(zero: Zero, x: Formulas) -> bool:
+    """At a kink, the formula for the gradient gives one subgradient, which may be the one that is needed."""
+    potential = zero.total().potential
+    if potential is None or not all(isinstance(each, Functional) for each in zero.terms):
+        return False
+    return contains(constraint_of(zero.total()), x) and is_zero(
+        zero.space, image(gradient_of(zero.space, potential), x)
+    )
 
 
 def _is_stationary(total: Monotone, x: Formulas) -> bool:

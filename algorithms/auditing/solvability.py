@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import permutations
 
 import sympy as sp
 
@@ -15,16 +16,18 @@ from hilbert.operators import Check, ConvexSet, Preimage
 from hilbert.operators.checks.anchors import existence, fixed_points, keeps_zero_inside, lies_in
 from hilbert.operators.checks.continuity import why_continuous
 from hilbert.operators.checks.decide import proves
-from hilbert.operators.checks.elements import Formulas, from_point, written, zero
+from hilbert.operators.checks.elements import Formulas, from_point, image, inner, written, zero
 from hilbert.operators.checks.matrices import dimension
 from hilbert.operators.checks.profiles import is_convex_set, is_opaque
 from hilbert.operators.checks.regions import Region
 from hilbert.operators.checks.restriction import center_of, factors_of, restricted
 from hilbert.operators.checks.totality import undefined_somewhere
-from hilbert.operators.convex.sets import Projection
+from hilbert.operators.convex.sets import Ball, Box, HalfSpace, Projection, Remainder
 from hilbert.operators.convex.setvalued import Graph, NormalCone, Ridge, SetValued, Support
 from hilbert.operators.maps import Scalar
 from hilbert.symbolic.attempts import attempt
+from hilbert.symbolic.comparisons import approximately
+from hilbert.symbolic.reals import sign
 
 
 @lru_cache(maxsize=64)
@@ -32,14 +35,16 @@ def solvability(problem: Problem) -> Check:
     """Decide whether a problem has a solution."""
     space, conditions = problem.space, _conditions(problem)
     if (stated := _stated(problem)) is not None and _solves(problem, stated):
-        return Check("", "proved", ("The stated solution is one, exactly.",))
+        return _shown_by("The stated solution", conditions)
     if _solves(problem, zero(space)):
-        return Check("", "proved", ("0 is a solution.",))
+        return _shown_by("0", conditions)
+    if apart := attempt(_why_disjoint, conditions):
+        return Check("", "refuted", (apart,))
     if len(conditions) == 1 and not conditions[0].image and (found := attempt(_by_theorem, conditions[0])) is not None:
         return found
     for x in (x for each in conditions for x in attempt(list, _guesses(each, conditions)) or ()):
         if x is not None and _solves(problem, x):
-            return Check("", "proved", (f"{written(space, x):.100} is a solution.",))
+            return _shown_by(f"{written(space, x):.100}", conditions)
     cure = (
         "The stated one was not confirmed exactly" if problem.solution else "State one as a formula, to have it checked"
     )
@@ -51,11 +56,41 @@ def stated_solution(problem: Problem) -> Check:
     stated, solution = _stated(problem), problem.solution
     if stated is None or not any(attempt(meets, each, stated) is False for each in _conditions(problem)):
         return Check("", "undecided")
-    residual, digits = attempt(problem.residual, solution, solution), solution.precision
-    if digits and (residual is None or residual <= 1e3 * digits * max(1, problem.space.element(solution).norm())):
+    residual = attempt(problem.residual, solution, solution)
+    if solution.precision and not attempt(lambda: residual is not None and residual > _rounding(problem)):
         return Check("", "undecided")
     size = f" Its residual is {residual:.3g}." if residual else ""
     return Check("", "refuted", (f"{solution!s:.100} does not solve the problem, as exact arithmetic shows.{size}",))
+
+
+def _rounding(problem: Problem) -> float:
+    """Return a generous bound on the residual that rounding the solution causes, from how steeply that grows."""
+    x = problem.space.element(problem.solution)
+    slope = max(problem.residual(factor * x, problem.solution) for factor in (0.999, 1.001)) / 0.001
+    return float(100 * problem.solution.precision * max(slope, 10 * max(1, x.norm())))
+
+
+def _shown_by(element: str, conditions: Sequence[Condition]) -> Check:
+    selects = any(isinstance(getattr(each, "upper", each), Nearest) for each in conditions)
+    what = "is among the candidates, so one of them is nearest" if selects else "solves it, in exact arithmetic"
+    return Check("", "proved", (f"{element} {what}.",))
+
+
+def _why_disjoint(conditions: Sequence[Condition]) -> str | None:
+    """A ball misses a set if its centre is farther from that than its radius."""
+    sets: list[ConvexSet] = []
+    for each in (each for each in conditions if not each.image):
+        own = [constraint_of(each.total())] if isinstance(each, Zero) else getattr(each, "sets", ())
+        sets += [factor for one in own for factor in factors_of(one)]
+    for ball, other in permutations(sets, 2):
+        if isinstance(ball, Ball) and isinstance(other, Ball | Box | HalfSpace):
+            gap = image(Remainder(other), from_point(ball.space, ball.center.expr))
+            if attempt(sign, (square := inner(ball.space, gap, gap)) - ball.radius**2) == 1:
+                away = f"{approximately(sp.sqrt(square)):.6g}"
+                return (
+                    f"Two of the sets do not meet: a ball of radius {ball.radius} has its centre {away} from another."
+                )
+    return None
 
 
 def _conditions(problem: Problem) -> list[Condition]:

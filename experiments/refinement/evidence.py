@@ -21,7 +21,7 @@ from hilbert.vectors import norm
 # Beyond that it is followed as far as the work allows.
 _LONGEST_LOOK, _LONGEST_RUN = 64, 20_000
 # Summable steps look like a power of n at first, so a signal that has not vanished is followed this far.
-_PAST_TRANSIENTS = 768
+_PAST_TRANSIENTS, _LONG_COURSE = 768, 256
 # However large the iterates are, a signal above this has vanished only if it is within their rounding.
 _NEGLIGIBLE = 1e-9
 
@@ -45,7 +45,7 @@ class Evidence:
         self.stopped = self.result.status is not Status.ITERATION_LIMIT
         self.reach = max(marks(self.result.iterations), default=0)
         if self.is_unmet:  # no count is claimed, so the grids need not agree all the way
-            self.reach = min(self.reach, _PAST_TRANSIENTS)
+            self.reach = min(self.reach, _LONG_COURSE)
         self.parting: int | None = None  # the n by which rounding has sent the run elsewhere
         self.horizon = horizon_for(self.result, stop)
         self.signals: dict[str, Signal] = {}
@@ -178,6 +178,11 @@ class Evidence:
             self._read_signals()
             if shown := self.converging():
                 gone = self.trends[shown] is Trend.VANISHED and not self.top[-1].slows_down(self.ends[shown])
+                gone &= (
+                    shown == "error"
+                    or self.trends["travel"] is Trend.VANISHED
+                    or not self.top[-1].moves_on(self.ends[shown])
+                )
                 decisive = gone or self.horizon >= _PAST_TRANSIENTS
             else:
                 decisive = self.level() is not None and self.horizon >= (
@@ -213,6 +218,23 @@ class Evidence:
                 )
                 self.trends[name], self.sharp[name] = signal.erratic_trend(end, self.floor), 0
 
+    def _is_on_a_stair(self, name: str) -> bool:
+        """Tell whether a trend of the last few doublings is belied by the longer course, as in an ill-posed problem."""
+        signal, end, trend = self.signals[name], self.ends[name], self.trends[name]
+        if end < _LONG_COURSE or name == "residual":
+            return False
+        if name == "error":
+            return trend is Trend.LEVEL and signal.has_stairs(end)
+        fall = signal.long_fall(end)
+        is_moving = self.trends["residual"] is not Trend.LEVEL
+        return (trend is Trend.LEVEL and is_moving and fall < 0.85) or (trend is Trend.FALLING and fall > 0.97)
+
+    def collapses(self) -> int | None:
+        """Return the n from which rounding is magnified, if after it the run drops onto a solution all at once."""
+        residual, n = self.signals["residual"], self.result.iterations
+        is_abrupt = n > 30 and self.result.residual == 0 and residual.peak(n - 4, n - 1) > 0.1 * residual.peak(0, n)
+        return self.top[-1].parting(n - 1) if is_abrupt and isinstance(self.top[-1].run.x, np.ndarray) else None
+
     def _keeps_down(self, signal: Signal, end: int, last: int) -> bool:
         return signal.near(last) <= max(signal.peak(end / 2, end), self.floor)
 
@@ -228,6 +250,8 @@ class Evidence:
             is_blurred = self.trends[name] is Trend.UNCLEAR and self.ends[name] >= max(_PAST_TRANSIENTS, 4 * sharp)
             if is_blurred and signal.beyond(coarse[name]).trend(self.ends[name], self.floor) is Trend.FALLING:
                 self.trends[name] = Trend.FALLING  # it is the grids that bend the power
+            if self._is_on_a_stair(name):
+                self.trends[name] = Trend.UNCLEAR
             self.unhidden.discard(name)
             vanished = self.trends[name] is Trend.VANISHED
             if (

@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from fractions import Fraction
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -71,6 +71,16 @@ class Signal:
         """Return the signal of one more level, if each were half as far off as the one before."""
         n, mine, theirs = np.intersect1d(self.n, coarse.n, return_indices=True)
         return Signal(self.name, n, self.values[mine] ** 2 / coarse.values[theirs])
+
+    def long_fall(self, end: int) -> float:
+        """Return the peak of the last three doublings, as a share of the peak from √end to there."""
+        return self.peak(end / 8, end) / (self.peak(math.sqrt(end), end / 8) or 1e-300)
+
+    def has_stairs(self, end: int) -> bool:
+        """Tell whether the signal still falls, and has sped up again after slowing down."""
+        losses = _losses([self.near(end / 2**back) for back in range(min(8, end.bit_length() - 4), -1, -1)])
+        dips = (former > low > 1e-3 and later > 1.2 * low for former, low, later in combinations(losses, 3))
+        return min(losses) > 1e-3 and any(dips)
 
     def rises(self, end: int) -> bool:
         return bool((np.diff(self._between(end / 2, end)) > 0).all())

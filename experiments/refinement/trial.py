@@ -89,6 +89,10 @@ class Trial:
         steady = steps.min() > max(1e-13 * self.scale, 0.99 * steps.max()) and self.straightness(end) > 0.9999
         return bool(steady or (np.diff(steps) > 0).all())
 
+    def moves_on(self, end: int) -> bool:
+        """Tell whether the last steps are more than rounding."""
+        return bool(self.outlook.history.change[7 * end // 8 : end].max(initial=0) > 1e-9 * self.scale)
+
     def slows_down(self, end: int) -> bool:
         """Tell whether the steps still shrink, but slower than at a linear rate, so that they may yet turn."""
         steps = self.outlook.history.change[:end]

@@ -31,8 +31,8 @@ _SECONDS = 2
 _FEWEST_TO_PASS, _FEWEST_TO_FAIL = 16, 32
 # If the square of the norm gains this share of what it gained in the doubling before, no bound is in sight.
 _MAY_BE_BOUNDED, _UNBOUNDED = 0.75, 0.9
-_SEE_THE_AUDIT = "no run of a practical length will tell, so see what hilbert check proves"
-_STATE_IT = "state the solution if it is known, or see what hilbert check proves"
+_ONLY_A_PROOF = "no run of a practical length will tell, and only a proof can"
+_STATE_IT = "state the solution, if it is known"
 _WORDS = {"travel": "distance from the iterate at n/2"}
 
 
@@ -79,6 +79,8 @@ def judge(task: Task, trials: Sequence[Trial], grid_free: bool) -> Judgement:
         and (further := _by_squaring(task, seen, seen.far, found))
     ):
         return replace(further, trusted=trusted)
+    if found.verdict is Verdict.INCONCLUSIVE and (solvable := _solvability(task)).status == "refuted":
+        found = Judgement(Verdict.NOT_CONVERGED, f"There is nothing to converge to. {solvable.argument[0]}")
     return replace(found, rate=seen.rate(), trusted=trusted, resolved=seen.is_resolved())
 
 
@@ -111,13 +113,19 @@ def _decided(task: Task, seen: Evidence) -> Judgement:
         if seen.trends["error"] is not Trend.LEVEL:
             return _undecided(seen)
         _, away = seen.signals["error"].at(seen.ends["error"])
-        return _failed(f"{ELSEWHERE}: the error stays at {away:.2g}")
+        rounded = ". If the stated one is rounded, give six digits or more" * (
+            not seen.stated_to and away < 1e-3 * seen.scale
+        )
+        return _failed(f"{ELSEWHERE}: the error stays at {away:.2g}{rounded}")
     if level and not shown and (seen.stopped or not seen.horizon <= seen.ends[level] < _FEWEST_TO_FAIL):
         return _stagnant(task, seen, level)
     if not shown or not seen.counts_settle():
         return _undecided(seen)
     if not seen.stopped and run.iterations < _FEWEST_TO_PASS:
         return _open(f"{run.iterations} iterations show no trend", "raise max_iterations")
+    if parting := seen.collapses():
+        chance = f"From n = {parting} on rounding decides the path, which then drops onto a solution all at once"
+        return _open(chance, 'run it with discretization = "exact"')
     is_sure = seen.trends[shown] is Trend.VANISHED and shown == "error"
     found = _doubt(task, seen) or _strong(seen, shown)
     return found if is_sure else _with_solvability(task, found, seen.trends[shown] is not Trend.VANISHED)
@@ -145,9 +153,7 @@ def _by_squaring(task: Task, seen: Evidence, far: Far, found: Judgement) -> Judg
         return _open(f"{squared}. The iterates seem to settle, and then move again", _STATE_IT)
     falls = far.errors and far.errors[far.end] < 0.9 * far.errors[far.start]
     if found.verdict is Verdict.NOT_CONVERGED and falls and not far.settles():
-        return _open(
-            f"{squared}. The error rests for long, and is {far.errors[far.end]:.2g} at the end", _SEE_THE_AUDIT
-        )
+        return _open(f"{squared}. The error rests for long, and is {far.errors[far.end]:.2g} at the end", _ONLY_A_PROOF)
     return None
 
 
@@ -272,7 +278,10 @@ def _stagnant(task: Task, seen: Evidence, name: str) -> Judgement:
         return _open(f"The iterates are still going straight on at n = {seen.ends['travel']}, and {stays}", cure)
     if seen.some_grid_gets_below(name, 0.3 * height):
         if growth > _MAY_BE_BOUNDED:
-            rises = " and ".join(f"{size:.3g} at n = {n}" for n, size in list(norms.items())[1:])
+            rises = " and ".join(
+                f"{size:.{3 if max(norms.values()) > 1.1 * min(norms.values()) else 7}g} at n = {n}"
+                for n, size in list(norms.items())[1:]
+            )
             grown = f"Where the finest grids agree the iterates grow, with norms of {rises}"
             unbounded = _failed(f"{grown}: they look unbounded, and only a grid stops them")
             return _unseen(task, seen) or (unbounded if growth > _UNBOUNDED else _open(grown, _finer(seen)))
@@ -303,37 +312,34 @@ def _undecided(seen: Evidence) -> Judgement:
     agreed, count = min(seen.ends.values()), seen.result.iterations
     for each in (each for each, signal in seen.signals.items() if signal.has_rising_term(seen.sharp[each])):
         falls = f"Up to n = {seen.sharp[each]} the {_WORDS.get(each, each)} falls like a power of n"
-        return _open(
-            f"{falls}, but with a term that steadily gains on it", "tighten the tolerance, to see where that leads"
-        )
+        return _open(f"{falls}, but with a term that steadily gains on it", f"{_longer(seen)}, to see where that leads")
     if seen.parting:
         chance = f"The method magnifies rounding from n = {seen.parting} on, and there is no clear trend"
-        return _open(chance, "raise max_iterations" if not seen.stopped else "tighten the tolerance")
+        return _open(chance, _longer(seen))
     if not seen.grid_free and (agreed < seen.reach or not seen.counts_settle()):
         counts = f"The counts to {seen.stop} are {_counts(seen)}, and the" if seen.stop.tests else "The"
         return _open(f"{counts} two finest grids agree only up to n = {agreed}", _finer(seen))
     end, value = seen.signals[name].at(seen.ends[name] if seen.stopped else count)
     signal = f"the {_WORDS.get(name, name)}, at {value if end else seen.result.residual:.2g},"
-    further = seen.horizon >= 8 * count  # a somewhat longer run would only repeat the look beyond the stop
-    hopeless = _SEE_THE_AUDIT if "error" in seen.signals else _STATE_IT
+    # A somewhat longer run would then only repeat the look beyond the stop.
+    further = seen.far is not None or (seen.horizon >= 8 * count and agreed > LONG)
+    hopeless = _ONLY_A_PROOF if "error" in seen.signals else _STATE_IT
     if not seen.stopped:
         missed = f"Without meeting {seen.stop}, after" if seen.stop.tests else "After"
         course = "is still falling" if seen.trends[name].tends_to_zero else "shows no clear trend"
         ahead = f", and a look to n = {agreed} does not settle it" if agreed > 2 * count else ""
-        cure = (
-            hopeless
-            if further and agreed > LONG
-            else "raise max_iterations"
-            if agreed >= seen.horizon
-            else _finer(seen)
-        )
+        cure = hopeless if further else "raise max_iterations" if agreed >= seen.horizon else _finer(seen)
         return _open(f"{missed} {count} iterations {signal} {course}{ahead}", cure)
     unclear = f"at n = {end} it is still unclear whether the iterates settle and {signal} goes on to 0"
-    cure = hopeless if further and agreed > LONG else "tighten the tolerance"
+    cure = hopeless if further else "tighten the tolerance"
     return _open(
         f"The run stops on {seen.stop} at n = {count}, but {unclear}",
         cure if agreed >= seen.horizon or seen.grid_free else _finer(seen),
     )
+
+
+def _longer(seen: Evidence) -> str:
+    return "tighten the tolerance" if seen.stopped else f"raise max_iterations well beyond {seen.horizon}"
 
 
 def _finer(seen: Evidence) -> str:

@@ -92,7 +92,28 @@ def plug(expr: Expr, value: Expr, axis: Axis, name: Expr = X) -> Expr:
         there = substitute(value, axis.variable, point)
         return there if stays_inside(point, axis) else _where(there, _between(point, axis))
 
-    return rewrite(expr, rule)
+    return rewrite(confined(expr, axis, name), rule)
+
+
+@lru_cache(maxsize=1024)
+def confined(expr: Expr, axis: Axis, name: Expr = Unknown) -> Expr:
+    """Spell out that x is 0 beyond `axis`, in the integrals and sums whose limits may lie there."""
+
+    def strays(node: Expr) -> bool:
+        return (
+            isinstance(node, Integral) and node.has(name) and not all(stays_inside(end, axis) for end in node.args[2:])
+        )
+
+    def rule(node: Expr) -> Expr:
+        if not strays(node):
+            return node
+        body, variable, lower, upper = node.opened()
+        values = (each for each in body.atoms(name) if each.args[0] == variable)
+        return Integral.over(
+            body.xreplace({x: _where(x, _between(variable, axis)) for x in values}), variable, lower, upper
+        )
+
+    return rewrite(expr, rule) if any(map(strays, expr.atoms(Integral))) else expr
 
 
 def restricted(function: Expr, axis: Axis) -> Expr:

@@ -7,17 +7,24 @@ import sympy as sp
 
 from hilbert.formula.nodes import Binder, Expr
 from hilbert.formula.printing import as_text
-from hilbert.symbolic.enclosures import enclose
+from hilbert.symbolic.enclosures import Cell, Interval, enclose, loosely
 from hilbert.symbolic.reals import sign, vanishes
 
 
 def cancels(expr: Expr) -> bool:
     """Tell whether algebra shows an expression to be 0. False is no proof that it is not."""
+    if expr != 0 and not expr.has(Binder) and loosely(expr, _somewhere(expr)).side:
+        return False
     if expr == 0 or (expanded := sp.expand(expr)) == 0:
         return True
     if expanded.is_number:
         return vanishes(expanded)
     return not (expanded.is_polynomial() or expanded.has(Binder)) and bool(sp.simplify(expanded) == 0)
+
+
+def _somewhere(expr: Expr) -> Cell:
+    names = sorted(expr.free_symbols, key=str)
+    return {name: Interval(3 + at if name.is_integer else 0.37 + at / 7) for at, name in enumerate(names)}
 
 
 def compare(one: Expr, other: Expr) -> int:

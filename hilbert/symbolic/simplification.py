@@ -10,7 +10,7 @@ from hilbert.errors import ResolutionError
 from hilbert.formula.nodes import Binder, Expr, Given, Integral, Norm, Unknown, X, operands, rewrite, substitute
 from hilbert.formula.scope import Axis
 from hilbert.symbolic.branches import Z, branches
-from hilbert.symbolic.calculus import is_affine
+from hilbert.symbolic.calculus import at_zero, is_affine
 from hilbert.symbolic.closed_form import closed_form
 from hilbert.symbolic.enclosures import Enclosed
 from hilbert.symbolic.pieces import pieces
@@ -85,6 +85,9 @@ def standard_form(expr: Expr, axis: Axis) -> Expr:
         body, variable, lower, upper = node.opened()
         if not node.has(Unknown):
             return node if node.free_symbols or (closed := _worked_out(node, axes)) is None else closed
+        if not axis.discrete and body.atoms(Unknown) == {X(variable)} and at_zero(body) == 0:
+            lower, upper = _clipped(lower, axis), _clipped(upper, axis)
+            node = node.over(body, variable, lower, upper)
         number, core = sp.factor_terms(body).as_independent(Unknown, variable, *node.free_symbols, as_Add=False)
         if isinstance(node, Norm):
             return abs(number) * Norm.over(core, variable, lower, upper) if core.is_Function else node
@@ -101,6 +104,15 @@ def standard_form(expr: Expr, axis: Axis) -> Expr:
 
     axes = {axis.variable: axis}
     return rewrite(expr, rule) if expr.has(Binder) else expr
+
+
+def _clipped(limit: Expr, axis: Axis) -> Expr:
+    """Move a limit of integration that never lies inside an interval to its end."""
+    t = axis.variable
+    if limit.free_symbols - {t} or not limit.diff(t).is_number:
+        return limit
+    ends = [limit.subs(t, end) for end in (axis.lower, axis.upper)]
+    return axis.lower if max(ends) <= axis.lower else axis.upper if min(ends) >= axis.upper else limit
 
 
 def _tidied(expr: Expr, axes: Mapping[Expr, Axis]) -> Expr:

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from hilbert.formula.domains import all_restrictions
 from hilbert.formula.nodes import Entries, Expr, substitute
 from hilbert.formula.printing import as_text
 from hilbert.operator import Operator
@@ -14,7 +15,7 @@ from hilbert.operators.checks.elements import Formulas, axes_of, from_point, ima
 from hilbert.operators.checks.jacobians import in_coordinates, require_continuous
 from hilbert.operators.checks.pointwise import Z, ratio_profile
 from hilbert.operators.checks.profiles import formula_of, is_affine, is_opaque, parts_of, profile
-from hilbert.operators.checks.ranges import Span, bounds
+from hilbert.operators.checks.ranges import Span, bounds, jumps
 from hilbert.operators.checks.restriction import (
     Restricted,
     admits,
@@ -178,17 +179,17 @@ def _constants(operator: Operator) -> list[Formulas]:
 
 
 def _by_values(operator: Operator) -> Existence | None:
+    where = "" if set_of(operator) is None else " that the set allows"
     if curve_of(operator).fixed() != ([], []):
         return None
-    return Existence(
-        False, "There is no fixed point: the map is one function of a real variable, which fixes no value."
-    )
+    return Existence(False, f"There is no fixed point: the map is one real function, which fixes no value{where}.")
 
 
 def _by_change_of_sign(operator: Operator) -> Existence | None:
     """A continuous f(t, z) − z that changes sign between two levels has a bounded zero that is measurable in t."""
     curve, axis = curve_of(operator), operator.domain.axis
-    if axis.discrete or curve.center is not None or set_of(operator) or not profile(operator).is_bounded:
+    is_smooth = not (all_restrictions(curve.function) or any(map(jumps, sp.preorder_traversal(curve.function))))
+    if axis.discrete or curve.center is not None or set_of(operator) or not (is_smooth or profile(operator).is_bounded):
         return None
     for level in (sp.S(10) ** power for power in range(7)):
         above, below = (

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice, permutations
 from typing import Any
 
@@ -20,10 +21,11 @@ from hilbert.operators.checks.matrices import dimension
 from hilbert.operators.checks.ranges import jumps
 from hilbert.operators.checks.restriction import admits, region_of, restricted
 from hilbert.operators.checks.search import search_of
-from hilbert.operators.checks.sharp import best_constant
+from hilbert.operators.checks.sharp import best_constant, proved_bound
 from hilbert.operators.checks.witnesses import Evidence
+from hilbert.operators.convex.convexity import is_convex
 from hilbert.operators.convex.functionals import Bifunction
-from hilbert.operators.convex.sets import Box, ConvexSet
+from hilbert.operators.convex.sets import ConvexSet
 from hilbert.operators.maps import FormulaOperator, Scalar
 from hilbert.space import Space
 from hilbert.symbolic import calculus
@@ -58,7 +60,7 @@ def lipschitz_type(F: Bifunction, C: ConvexSet | None, seconds: float) -> tuple[
     """Bound the least c for which c₁ = c₂ = c will do."""
     K = FormulaOperator(F.space, _coupling(F.formula.expr, F.space)[0])
     found = best_constant(K, "lipschitz", seconds, within=C)
-    return (found.lower / 2 if _is_free(restricted(K, C)) else sp.S.Zero), found.upper / 2
+    return (found.lower / 2 if region_of(restricted(K, C)).has_interior(F.space.axis) else sp.S.Zero), found.upper / 2
 
 
 def why_continuous(F: Bifunction) -> tuple[str, ...]:
@@ -68,10 +70,15 @@ def why_continuous(F: Bifunction) -> tuple[str, ...]:
     return ("Its formula has no jump and no pole, and the dimension is finite.",) if is_plain else ()
 
 
-def _is_free(K: Operator) -> bool:
-    """Tell whether z can move away from y in every direction."""
-    region = region_of(K)
-    return region.is_solid and bool(dimension(K.domain) or not any(isinstance(each, Box) for each in region.sets))
+def is_convex_in_y(F: Bifunction) -> bool:
+    """Tell whether F(x, ·) is proved convex: by its form, or as ⟨Kx, y⟩ + g(y) + h(x) with a monotone ∇g."""
+    if is_convex(expr := F.formula.expr, [Y]):
+        return True
+    terms = attempt(_slope_terms, expr, F.space)
+    if terms is None or any(map(jumps, sp.preorder_traversal(expr))) or all_restrictions(expr):
+        return False
+    slope = _swapped(sp.Add(*(term for term in terms if term.has(Y))))
+    return sign(proved_bound(FormulaOperator(F.space, slope), "strongly-monotone")) >= 0
 
 
 def _by_operators(F: Bifunction, claim: Claim, C: ConvexSet | None, of_operator: Decider) -> Iterator[Check]:
@@ -84,7 +91,7 @@ def _by_operators(F: Bifunction, claim: Claim, C: ConvexSet | None, of_operator:
         name, constant, decisive = claim.name, claim.constant, True
         if name == "lipschitz-type":
             name, constant = "lipschitz", constant and 2 * sp.sqrt(constant[0] * constant[1])
-            decisive = _is_free(K)
+            decisive = region_of(K).has_interior(space.axis)  # z must be free to move away from y
             link = (
                 "So F(x, y) + F(y, z) − F(x, z) = ⟨Tx − Ty, y − z⟩, and 4·c₁·c₂ is the square of a Lipschitz constant."
             )
@@ -102,17 +109,28 @@ def _by_operators(F: Bifunction, claim: Claim, C: ConvexSet | None, of_operator:
 
 def _coupling(expr: Expr, space: Space) -> tuple[Expr, bool]:
     """Return the K of a bifunction that vanishes at y = x, and whether F is affine in y."""
-    axis, swap = space.axis, {X: Y, Y: X}
     diagonal = rewrite(expr, lambda node: X(*node.args) if isinstance(node, Y) else node)
-    if expr.has(Given) or any(map(jumps, sp.preorder_traversal(expr))) or normal_form(diagonal, axis) != 0:
+    if expr.has(Given) or any(map(jumps, sp.preorder_traversal(expr))) or normal_form(diagonal, space.axis) != 0:
         raise Undecidable("the bifunction may jump, or may not vanish at y = x")
-    swapped = rewrite(expr, lambda node: swap[node.func](*node.args) if node.func in swap else node)
-    for form in (expr, swapped):
-        slope = tidied(calculus.gradient(form, axis, Y), axis)
-        for terms in (sp.Add.make_args(each) for each in (slope, sp.expand_mul(slope), normal_form(slope, axis))):
-            if not any(term.has(X) and term.has(Y) for term in terms):
-                return sp.Add(*(term for term in terms if not term.has(Y))), form is expr and not slope.has(Y)
+    terms, is_direct = attempt(_slope_terms, expr, space), True
+    if terms is None:
+        terms, is_direct = _slope_terms(_swapped(expr), space), False
+    return sp.Add(*(term for term in terms if not term.has(Y))), is_direct and not any(term.has(Y) for term in terms)
+
+
+def _slope_terms(expr: Expr, space: Space) -> tuple[Expr, ...]:
+    """Return the gradient in y, as terms that each hold x or y alone."""
+    slope = tidied(calculus.gradient(expr, space.axis, Y), space.axis)
+    for form in (lambda: slope, partial(sp.expand_mul, slope), partial(normal_form, slope, space.axis)):
+        terms = tuple(sp.Add.make_args(form()))
+        if not any(term.has(X) and term.has(Y) for term in terms):
+            return terms
     raise Undecidable("x and y do not separate")
+
+
+def _swapped(expr: Expr) -> Expr:
+    swap = {X: Y, Y: X}
+    return rewrite(expr, lambda node: swap[node.func](*node.args) if node.func in swap else node)
 
 
 def _rescaled(F: Bifunction, C: ConvexSet | None, of_operator: Decider) -> tuple[str, ...]:

@@ -42,6 +42,8 @@ def refutation_of_continuity(operator: Operator) -> Reasons:
         return (
             f"It is not continuous: at {shown(place)} it has the value {shown(value)}, and a limit {shown(limit)}.",
         )
+    if set_of(operator) is not None and not region_of(operator).has_interior(operator.domain.axes[0]):
+        return ()
     limit, why = attempt(LIPSCHITZ.limit, profile(operator)) or (None, ())
     return (
         (*why, "An affine map that is unbounded is not continuous.") if is_affine(operator) and limit is sp.oo else ()

@@ -35,6 +35,7 @@ from hilbert.spaces import Product
 from hilbert.symbolic import calculus
 from hilbert.symbolic.attempts import Undecidable, attempt
 from hilbert.symbolic.closed_form import closed_form
+from hilbert.symbolic.enclosures import Interval, loosely
 from hilbert.symbolic.reals import sign
 
 Formulas: TypeAlias = Any
@@ -102,6 +103,11 @@ def is_zero(space: Space, x: Formulas) -> bool:
     """Tell whether an element is 0. An error is raised if that cannot be settled."""
     if all(value == 0 for value in x):
         return True
+    for value, axis in zip(x, axes_of(space), strict=True):
+        if axis is not None and not (axis.discrete or value.has(Binder)):
+            start = axis.ends[0] + 0.37 * (axis.ends[1] - axis.ends[0])
+            if loosely(value, {axis.variable: Interval(start, start + 1e-9 * (axis.ends[1] - start))}).side:
+                return False
     if any(value.has(Binder) for value in x):  # no enclosure shows that an integral is 0
         pairs = zip(x, axes_of(space), strict=True)
         x = np.array([_closed(value, axis or space.axes[0], at_any_cost=True) for value, axis in pairs], dtype=object)

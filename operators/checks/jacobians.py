@@ -13,7 +13,7 @@ from hilbert.formula.nodes import Binder, Expr, Integral, Norm, Unknown, X, rati
 from hilbert.formula.scope import Axis
 from hilbert.formula.survey import switches
 from hilbert.operators.checks.matrices import written_out
-from hilbert.operators.checks.pencils import Forms, exact_profile, semidefinite_rank
+from hilbert.operators.checks.pencils import Forms, exact_profile, floats, semidefinite_rank, simple_number
 from hilbert.operators.checks.ranges import Box, bounds, jumps
 from hilbert.operators.checks.regions import Region
 from hilbert.operators.checks.sectors import Profile, Sector, slopes_in
@@ -23,7 +23,8 @@ from hilbert.symbolic.enclosures import Cell, hull, loosely
 from hilbert.symbolic.reals import sign
 
 LARGEST = 8
-_MOST_VERTICES, _MOST_MINORS, _BISECTIONS = 32, 4, 150
+_MOST_EXACT, _MOST_VERTICES, _MOST_MINORS, _BISECTIONS = 8, 256, 4, 100
+_HULL = "The Jacobian lies in the convex hull of a few matrices."
 
 
 def in_coordinates(expr: Expr, axis: Axis, region: Region) -> tuple[list[Expr], Box]:
@@ -96,8 +97,13 @@ def _by_vertices(jacobian: Any, box: Box, is_box: bool) -> Profile:
         raise Undecidable("the Jacobian has too many terms")
     vertices = [sum(choice, fixed) for choice in product(*options)]
     symmetric = all(each == each.T for each in (*vertices, *rays))
-    subject = "The Jacobian lies in the convex hull of a few matrices."
-    found = exact_profile([Forms.of(each, sp.eye(each.rows)) for each in vertices], symmetric, subject)
+    is_simple = len(vertices) <= _MOST_EXACT and (
+        sharp or all(entry.is_Rational for each in vertices for entry in each)
+    )
+    if is_simple:
+        found = exact_profile([Forms.of(each, sp.eye(each.rows)) for each in vertices], symmetric, _HULL)
+    else:
+        found, sharp = _rough_hull(vertices), False
     if not rays:
         return found if sharp else found.without_limits()
     sectors = []
@@ -110,6 +116,20 @@ def _by_vertices(jacobian: Any, box: Box, is_box: bool) -> Profile:
             sectors.append(Sector(*ends, (why,), "strongly-monotone" * is_sharp))
     unbounded = [Sector(-sp.oo, sp.oo, ("The Jacobian is unbounded.",), "lipschitz")] * sharp
     return Profile((*sectors, *unbounded))
+
+
+def _rough_hull(vertices: list[Any]) -> Profile:
+    """Bound the eigenvalues in floating point, and take a simple bound such as 0 if exact elimination allows it."""
+    arrays = [floats(each) for each in vertices]
+    size = max(map(_norm, arrays))
+    ends = []
+    for side in (1, -1):
+        lowest = -max(_top(-side * each) for each in arrays)
+        simple, unit = simple_number(lowest, size), sp.eye(vertices[0].rows)
+        parts = (side * (each + each.T) / 2 - simple * unit for each in vertices)
+        is_bound = simple is not None and all(semidefinite_rank(each) is not None for each in parts)
+        ends.append(side * (simple if is_bound else -_above(1e-11 * size - lowest)))
+    return Profile(tuple(_bounded(f"{_HULL} Their eigenvalues give", _above(size), *ends)))
 
 
 def _by_minors(jacobian: Any, box: Box) -> Profile:
@@ -151,16 +171,22 @@ def _by_cells(jacobian: Any, box: Box) -> Profile:
                 heapq.heappush(heap, (-bound(part := {**cell, name: half}), 2 * turn + index, level + 1, part))
             if heap[0][0] == -np.inf and level > 12 * len(whole):
                 return sp.oo
-        return sp.oo if heap[0][0] == -np.inf else rational(float(f"{-heap[0][0] + 1e-4 * abs(heap[0][0]):.5g}"))
+        return _above(-heap[0][0])
 
     part = ((jacobian + jacobian.T) / 2).applyfunc(sp.expand_mul)
     size, lo, hi = greatest(_norm, jacobian), -greatest(_top, -part), greatest(_top, part)
-    return Profile(tuple(_bounded((-size, size), (lo, sp.oo), (-sp.oo, hi))))
+    return Profile(tuple(_bounded("Interval bounds on the Jacobian, cell by cell, give", size, lo, hi)))
 
 
-def _bounded(*pairs: tuple[Expr, Expr]) -> Iterator[Sector]:
-    for lo, hi in (pair for pair in pairs if any(end.is_finite for end in pair)):
-        yield Sector(lo, hi, (f"Interval bounds on the Jacobian, cell by cell, give {slopes_in(lo, hi)}.",))
+def _bounded(subject: str, size: Expr, lo: Expr, hi: Expr) -> Iterator[Sector]:
+    for ends in ((-size, size), (lo, sp.oo), (-sp.oo, hi)):
+        if any(end.is_finite for end in ends):
+            yield Sector(*ends, (f"{subject} {slopes_in(*ends)}.",))
+
+
+def _above(value: float) -> Expr:
+    """Return a decimal of six digits that exceeds a float by far more than its rounding."""
+    return sp.oo if value == np.inf else rational(float(f"{value + 1e-5 * abs(value):.6g}"))
 
 
 def _radius(entry: Any) -> float:

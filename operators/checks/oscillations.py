@@ -29,7 +29,7 @@ _LEVELS = tuple(map(sp.Rational, ("0", "1", "1/2", "-1/2", "1/4", "1/20", "3")))
 def not_weakly_continuous(operator: Operator) -> Witness | None:
     """Find xₙ ⇀ x and a φ with lim ⟨Txₙ, φ⟩ ≠ ⟨Tx, φ⟩."""
     expr, space, axis = formula_of(operator), operator.domain, operator.domain.axis
-    t = axis.variable
+    t, expr = axis.variable, calculus.confined(expr, axis)
     if any(jumps(node) and node.has(Binder) for node in sp.preorder_traversal(expr)):
         raise Undecidable("a jump need not keep limits")
     tests = [Entries(t, *[0] * index, 1, 0) for index in range(3)] if axis.discrete else [sp.S.One, t]

@@ -58,16 +58,16 @@ def exact_profile(blocks: Sequence[Forms], symmetric: bool, subject: str) -> Pro
     size = sp.sqrt(-square)
     sectors = [
         sector(-size, size, f"the norm {shown(size)}", "lipschitz", sharp),
-        sector(lo, sp.oo, f"⟨u, Tu⟩ ≥ {shown(lo)}·‖u‖²", "strongly-monotone", lo_sharp),
-        sector(-sp.oo, -minus_hi, f"⟨u, Tu⟩ ≤ {shown(-minus_hi)}·‖u‖²", "", False),
+        sector(lo, sp.oo, f"⟨u, Tu⟩ ≥ ({shown(lo)})·‖u‖²", "strongly-monotone", lo_sharp),
+        sector(-sp.oo, -minus_hi, f"⟨u, Tu⟩ ≤ ({shown(-minus_hi)})·‖u‖²", "", False),
     ]
     ratio, sharp = smallest((0, 1, 0), (0, 0, 1))
     if sign(ratio) > 0:
-        inequality = f"⟨u, Tu⟩ ≥ {shown(ratio)}·‖Tu‖²"
+        inequality = f"⟨u, Tu⟩ ≥ ({shown(ratio)})·‖Tu‖²"
         sectors.append(sector(sp.S.Zero, 1 / ratio, inequality, "inverse-strongly-monotone", sharp))
     ratio, sharp = smallest((1, -1, 0), (1, -2, 1))
     if sign(ratio) > 0:
-        inequality = f"⟨u, u − Tu⟩ ≥ {shown(ratio)}·‖u − Tu‖²"
+        inequality = f"⟨u, u − Tu⟩ ≥ ({shown(ratio)})·‖u − Tu‖²"
         sectors.append(sector(1 - 1 / ratio, sp.S.One, inequality, "strictly-pseudocontractive", sharp))
     return Profile(tuple(sectors))
 

@@ -10,10 +10,12 @@ import sympy as sp
 from hilbert.formula.nodes import Expr, Given
 from hilbert.operator import Adjoint, Combination, Composition, Operator
 from hilbert.operators.callables import CallableOperator
+from hilbert.operators.checks.elements import from_point
 from hilbert.operators.checks.formulas import formula_profile
-from hilbert.operators.checks.jacobians import jacobian_profile
-from hilbert.operators.checks.matrices import dimension, gram_profile, matrix_profile
-from hilbert.operators.checks.restriction import Restricted, region_of, restricted
+from hilbert.operators.checks.jacobians import LARGEST, jacobian_profile
+from hilbert.operators.checks.matrices import dimension, exact_matrix, gram_profile, matrix_profile
+from hilbert.operators.checks.pencils import Forms, exact_profile
+from hilbert.operators.checks.restriction import Restricted, factors_of, region_of, restricted
 from hilbert.operators.checks.sectors import Profile, Sector, slopes_in
 from hilbert.operators.convex.pointwise_sets import Coupled
 from hilbert.operators.convex.resolvents import Resolvent
@@ -22,6 +24,7 @@ from hilbert.operators.convex.sets import (
     Box,
     ConvexSet,
     HalfSpace,
+    Hyperplane,
     Intersection,
     ProductSet,
     Projection,
@@ -135,7 +138,10 @@ def _on_set(operator: Restricted) -> Profile:
     """Bounds for the whole space hold on a set. Those of an affine map are sharp there too, if the set is solid."""
     original, C = operator.original, operator.C
     if is_affine(original):
-        return profile(original) if operator.region.is_solid else profile(original).without_limits()
+        if operator.region.is_solid:
+            return profile(original)
+        along = (attempt(_along_planes, original, C) or Profile()).without_limits()
+        return Profile(profile(original).without_limits().sectors + along.sectors)
     if isinstance(original, Combination):
         return reduce(add, (profile(restricted(term, C)).mapped(factor) for factor, term in original.terms))
     if isinstance(original, Composition):
@@ -144,6 +150,17 @@ def _on_set(operator: Restricted) -> Profile:
         return (inside | profile(original)).without_limits()
     has_own_rules = isinstance(original, FormulaOperator | Readings) and original.domain == original.range
     return Profile() if has_own_rules and original.expr is not None else profile(original).without_limits()
+
+
+def _along_planes(affine: Operator, C: ConvexSet) -> Profile:
+    """In a hyperplane of ℝⁿ, only the steps along it count."""
+    normals = [from_point(C.space, each.normal.expr) for each in factors_of(C) if isinstance(each, Hyperplane)]
+    if not (normals and affine.domain == affine.range and 0 < (dimension(C.space) or 0) <= LARGEST):
+        raise Undecidable("the set lies in no hyperplane of a small space")
+    steps = sp.Matrix.hstack(*sp.Matrix([list(each) for each in normals]).nullspace())
+    images = sp.Matrix(exact_matrix(affine)) * steps
+    forms = Forms(steps.T * steps, (steps.T * images + images.T * steps) / 2, images.T * images)
+    return exact_profile([forms], False, "Only steps within the set's hyperplanes count.")
 
 
 def _by_parts(operator: Operator) -> Profile | None:

@@ -81,6 +81,11 @@ class Region:
     def is_ball_about(self, center: Expr) -> bool:
         return self.is_solid and all(isinstance(each, Ball) and each.center.expr == center for each in self.sets)
 
+    def has_interior(self, axis: Axis) -> bool:
+        """In infinite dimension a box has none, and an ellipsoid may have none."""
+        is_finite = axis.discrete and axis.upper.is_finite
+        return self.is_solid and (is_finite or all(isinstance(each, Ball | HalfSpace) for each in self.sets))
+
     def is_bounded(self, axis: Axis) -> bool:
         return bool(self.radii(_ZERO, axis).hi.is_finite)
 

@@ -38,12 +38,21 @@ def substitution_profile(summands: list[tuple[Expr, Expr]], axis: Axis, rules: C
         return profile
     adjoint = ((-step, substitute(weight, t, t - step)) for step, weight in steps)
     symmetric = cancels(sp.Add(*(weight * Z**step for step, weight in steps), *(-w * Z**s for s, w in adjoint)))
+    if all(weight.is_number for _, weight in steps):
+        profile |= attempt(_by_symbol, steps) or Profile()
     far = [(step, attempt(limit, substitute(weight, t, N))) for step, weight in steps]
     if not all(weight is not None and weight.is_finite for _, weight in far):
         return profile | Profile((), (), symmetric)
     why = "Long constant or alternating stretches far out come as near as one likes to eigenvectors of the shifts."
     reached = (Reach.slope(sp.Add(*(weight * side**step for step, weight in far)), why) for side in (1, -1))
     return profile | Profile((), tuple(reached), symmetric)
+
+
+def _by_symbol(steps: list[tuple[Expr, Expr]]) -> Profile:
+    """With constant weights the sum is part of a convolution, whose symmetric part multiplies by a sum of cosines."""
+    real = span(sp.Add(*(weight * sp.chebyshevt(abs(step), Z) for step, weight in steps)), {Z: (-sp.S.One, sp.S.One)})
+    why = (f"The real part of the shifts' symbol lies between {shown(real.lo)} and {shown(real.hi)}.",)
+    return Profile((Sector(real.lo, sp.oo, why), Sector(-sp.oo, real.hi, why)))
 
 
 def _weighted_shift(weight: Expr, point: Expr, axis: Axis) -> Profile:

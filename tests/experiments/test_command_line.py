@@ -7,7 +7,10 @@ import sys
 
 import pytest
 
+from hilbert.algorithms import Audit
 from hilbert.algorithms.methods.base import METHODS
+from hilbert.experiments import run_study
+from hilbert.operators import Check
 
 
 def test_run_gives_the_keys_of_the_design_in_order(hilbert, write):
@@ -166,3 +169,30 @@ def test_a_console_that_is_not_unicode(write, tmp_path):
 def test_help_imports_nothing_heavy():
     code = "import sys, hilbert.experiments.cli; print(sorted({'numpy', 'sympy', 'rich'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
+
+
+def test_a_claim_on_a_set_and_a_map_of_the_plane(hilbert):
+    claim = ("check", "(1.5 - norm(x))x", "--is", "pseudomonotone", "--json")
+    assert hilbert(*claim, "--within", "norm(x) <= 1").json["status"] == "proved"
+    assert hilbert(*claim).json["status"] == "refuted"
+    turn = ("check", "[x(1) + x(0)^3, -x(0)]", "--space", "euclidean:2", "--is", "monotone", "--json")
+    assert hilbert(*turn).json["status"] == "proved"
+
+
+def test_the_template_is_proved_as_a_whole_and_a_claim_may_name_its_set(hilbert, tmp_path):
+    hilbert("new")
+    with (tmp_path / "study.toml").open("a", encoding="utf-8") as file:
+        file.write('[[claim]]\noperator = "norm(x)*x"\nis = "lipschitz(2)"\nwithin = "C"\n')
+    found = hilbert("check", "study.toml", "--json").json
+    assert found["status"] == "proved" and "weakly" in found["audits"][1]["conclusion"]
+
+
+def test_a_verdict_against_a_proved_theorem_is_a_loud_conflict(tmp_path):
+    (file := tmp_path / "cycle.toml").write_text(
+        '[problem]\nkind = "fixed-point"\nT = "-x"\n[[start]]\nx0 = 1\n'
+        '[[method]]\nname = "picard"\n[stop]\nmax_iterations = 64'
+    )
+    (outcome,) = results = run_study(file, tmp_path / "out")
+    assert results.audits["picard"].status == "refuted" and outcome.by_theorem(results.audits["picard"]) is None
+    false_theorem = Audit("A false theorem", (Check("T is nonexpansive", "proved"),), "strong")
+    assert outcome.by_theorem(false_theorem).startswith("CONFLICT")
