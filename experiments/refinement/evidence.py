@@ -263,6 +263,12 @@ class Evidence:
                 self.unhidden.add(name)
             elif vanished and self.top[-1].creeps_on(end):
                 self.trends[name] = Trend.UNCLEAR
+        if self.trends.get("error") is Trend.LEVEL and self.trends["travel"] is Trend.UNCLEAR:
+            error, last = self.signals["error"], self.ends["error"]
+            if last >= _LONG_COURSE and error.near(last) < 0.99 * error.near(
+                last / 2
+            ):  # the iterates may yet get there
+                self.trends["error"] = Trend.UNCLEAR
         at_rest = self.top[-1].outlook.history.change[7 * end // 8 : end].sum() <= self.floor
         if at_rest and self.trends["travel"] is Trend.LEVEL and self.ends["travel"] == end and not self.unhidden:
             self.trends["travel"] = Trend.UNCLEAR  # the iterates have only just arrived

@@ -79,8 +79,8 @@ class Signal:
     def has_stairs(self, end: int) -> bool:
         """Tell whether the signal still falls, and has sped up again after slowing down."""
         losses = _losses([self.near(end / 2**back) for back in range(min(8, end.bit_length() - 4), -1, -1)])
-        dips = (former > low > 1e-3 and later > 1.2 * low for former, low, later in combinations(losses, 3))
-        return min(losses) > 1e-3 and any(dips)
+        dips = (former > low and later > 1.2 * low + 1e-3 for former, low, later in combinations(losses, 3))
+        return losses[-1] > 1e-3 and any(dips)
 
     def rises(self, end: int) -> bool:
         return bool((np.diff(self._between(end / 2, end)) > 0).all())

@@ -433,6 +433,14 @@ def _holomorphic_power(analytic: bool, base: Ball, exponent: Ball) -> Ball:
     return base.pow(exponent, analytic=analytic)
 
 
+def _holomorphic_arctangent(analytic: bool, value: Ball) -> Ball:
+    return value.atan() if abs(value.imag) < 1 or abs(value.real) > 0 else acb("nan")
+
+
+def _with_cuts(name: str) -> Callable[..., Ball]:
+    return lambda analytic, value: getattr(value, name)(analytic=analytic)
+
+
 def _meromorphic(name: str) -> Callable[..., Ball]:
     """Such a function is analytic wherever it is finite."""
     return lambda analytic, value: getattr(value, name)()
@@ -507,16 +515,15 @@ _FUNCTIONS: dict[Any, Callable[..., Interval]] = {
     **{getattr(sp, name): _monotone(name, -1, 1) for name in ("asin", "acos")},
     **{getattr(sp, name): _monotone(name) for name in ("exp", "sinh", "tanh", "erf", "atan", "asinh", "floor")},
 }
+# Each takes `analytic`, and then the arguments.
 _CONTINUED: dict[Any, Callable[..., Ball]] = {
     sp.Add: lambda analytic, *values: reduce(operator.add, values),
     sp.Mul: lambda analytic, *values: reduce(operator.mul, values),
-    sp.Pow: _holomorphic_power,
     sp.Max: lambda analytic, *values: reduce(lambda one, other: one.real_max(other, analytic), values),
     sp.Min: lambda analytic, *values: reduce(lambda one, other: one.real_min(other, analytic), values),
-    sp.Abs: lambda analytic, value: value.real_abs(analytic),
-    sp.sign: lambda analytic, value: value.real_sgn(analytic),
-    sp.floor: lambda analytic, value: value.real_floor(analytic),
-    sp.log: lambda analytic, value: value.log(analytic=analytic),
-    sp.atan: lambda analytic, value: value.atan() if abs(value.imag) < 1 or abs(value.real) > 0 else acb("nan"),
-    **{getattr(sp, name): _meromorphic(name) for name in ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf")},
 }
+_CONTINUED |= {sp.Pow: _holomorphic_power, sp.atan: _holomorphic_arctangent}
+_CONTINUED |= {sp.Abs: _with_cuts("real_abs"), sp.sign: _with_cuts("real_sgn")}
+_CONTINUED |= {sp.floor: _with_cuts("real_floor"), sp.log: _with_cuts("log")}
+_CONTINUED |= {each: _meromorphic(each.__name__) for each in (sp.exp, sp.sin, sp.cos, sp.tan)}
+_CONTINUED |= {each: _meromorphic(each.__name__) for each in (sp.sinh, sp.cosh, sp.tanh, sp.erf)}

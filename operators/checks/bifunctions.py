@@ -121,8 +121,8 @@ def _coupling(expr: Expr, space: Space) -> tuple[Expr, bool]:
 def _slope_terms(expr: Expr, space: Space) -> tuple[Expr, ...]:
     """Return the gradient in y, as terms that each hold x or y alone."""
     slope = tidied(calculus.gradient(expr, space.axis, Y), space.axis)
-    for form in (lambda: slope, partial(sp.expand_mul, slope), partial(normal_form, slope, space.axis)):
-        terms = tuple(sp.Add.make_args(form()))
+    for form in (sp.S, sp.expand_mul, partial(normal_form, axis=space.axis)):
+        terms = tuple(sp.Add.make_args(form(slope)))
         if not any(term.has(X) and term.has(Y) for term in terms):
             return terms
     raise Undecidable("x and y do not separate")

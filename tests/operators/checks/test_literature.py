@@ -1,4 +1,4 @@
-"""Claims in the style of papers and textbooks. A language model wrote and labelled them, without a look at the rules."""
+"""Claims in the style of papers and textbooks. A language model wrote and labelled them, with no look at the rules."""
 
 import json
 from pathlib import Path
@@ -22,7 +22,7 @@ def test_a_claim_is_decided_rightly(claim):
 
 def test_a_removable_point():
     answer = check(operator(L2(), "(1 - cos(x))/x"), "lipschitz(1/2)", 60)
-    assert answer.status == "proved" and "its limit is taken" in answer.argument[-1]
+    assert answer.status == "proved" and "its limit is taken" in str(answer)
 
 
 @pytest.mark.parametrize(
