@@ -6,9 +6,9 @@ from hilbert.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from hilbert.experiments.outcomes import Outcome, Results
+    from hilbert.experiments.refinement.judgement import Verdict
     from hilbert.experiments.refinement.levels import Level, Refinement
     from hilbert.experiments.refinement.refine import refine
-    from hilbert.experiments.refinement.verdicts import Verdict
     from hilbert.experiments.report.page import write_report
     from hilbert.experiments.running.runner import run_study
     from hilbert.experiments.storage.results_json import load_results
@@ -34,6 +34,6 @@ __getattr__ = lazy_exports(
         "outcomes": ["Outcome", "Results"],
         "running.runner": ["run_study"],
         "storage.results_json": ["load_results"],
-        "refinement.verdicts": ["Verdict"],
+        "refinement.judgement": ["Verdict"],
     },
 )

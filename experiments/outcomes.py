@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from hilbert.element import axes
 from hilbert.experiments.display.tables import Table, number, wrapped
+from hilbert.experiments.refinement.judgement import ELSEWHERE, Verdict
 from hilbert.experiments.refinement.levels import Refinement
-from hilbert.experiments.refinement.verdicts import ELSEWHERE, Verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from hilbert.algorithms.result import MaybeNone, Result
 from hilbert.element import axes
 from hilbert.experiments.display.tables import Table, number
+from hilbert.experiments.refinement.judgement import Verdict
 from hilbert.experiments.refinement.trends import Rate
-from hilbert.experiments.refinement.verdicts import Verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -20,9 +20,10 @@ from hilbert.algorithms.task import Task
 from hilbert.errors import ComputationError, InputError, LimitError
 from hilbert.experiments.refinement.diagnostics import weak_size
 from hilbert.experiments.refinement.effort import is_too_costly
+from hilbert.experiments.refinement.judgement import Judgement, Verdict
 from hilbert.experiments.refinement.levels import Level, Refinement
 from hilbert.experiments.refinement.trial import Trial
-from hilbert.experiments.refinement.verdicts import Judgement, Verdict, judge
+from hilbert.experiments.refinement.verdicts import judge
 from hilbert.resolution import SECONDS, TOLERANCE, extrapolate
 from hilbert.space import Discretization
 

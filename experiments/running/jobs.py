@@ -13,9 +13,9 @@ from hilbert.algorithms.result import Result, Stop
 from hilbert.algorithms.task import Task
 from hilbert.errors import HilbertError, InputError
 from hilbert.experiments.outcomes import Outcome
+from hilbert.experiments.refinement.judgement import Verdict
 from hilbert.experiments.refinement.levels import Level, Refinement
 from hilbert.experiments.refinement.refine import refine_task
-from hilbert.experiments.refinement.verdicts import Verdict
 from hilbert.experiments.release import release
 from hilbert.experiments.storage.elements_json import Json
 from hilbert.experiments.storage.results_json import dump_outcome

@@ -20,9 +20,9 @@ from hilbert.algorithms.notation.text.typeset import rows
 from hilbert.algorithms.result import History, Result, Status
 from hilbert.errors import InputError
 from hilbert.experiments.outcomes import Outcome, Results
+from hilbert.experiments.refinement.judgement import Verdict
 from hilbert.experiments.refinement.levels import Level, Refinement
 from hilbert.experiments.refinement.trends import Rate
-from hilbert.experiments.refinement.verdicts import Verdict
 from hilbert.experiments.storage.elements_json import (
     Json,
     dump_element,

@@ -1,0 +1,32 @@
+"""What a proof that there is a solution, or that there is none, adds to a verdict."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+from hilbert.algorithms.task import Task
+from hilbert.budget import within
+from hilbert.experiments.refinement.judgement import Judgement, Verdict
+from hilbert.operators import Check
+from hilbert.symbolic.attempts import attempt
+
+_SECONDS = 2
+
+
+def known_solvability(task: Task) -> Check:
+    from hilbert.algorithms.auditing.solvability import solvability
+
+    found = attempt(within, _SECONDS, partial(solvability, task.fit.judged))
+    return Check("", "undecided") if found is None else found
+
+
+def with_solvability(task: Task, found: Judgement, is_extrapolated: bool) -> Judgement:
+    """Let a proof that there is no solution overrule the runs, in which a faint pole shows only very late."""
+    if found.verdict is not Verdict.STRONG:
+        return found
+    if (solvable := known_solvability(task)).status == "refuted":
+        return Judgement(Verdict.NOT_CONVERGED, f"The iterates seem to settle, but cannot. {solvable.argument[0]}")
+    if solvable.status == "proved" or not is_extrapolated:
+        return found
+    return replace(found, reason=f"{found.reason} This rests on a solution that is not known to exist.")
