@@ -5,7 +5,7 @@ A subject is a key of the problem or of the method. A formula may use the method
 """
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 __all__ = [
     "Assumed",
@@ -89,10 +89,10 @@ class OfSequence(Hypothesis):
 class Tends(OfSequence):
     """A sequence has this limit. For a = o(b), let a/b tend to 0."""
 
-    limit: int = 0
+    limit: Any = 0
 
     def __str__(self) -> str:
-        return f"{self.sequence} → {self.limit}"
+        return f"{self.sequence} → {str(self.limit).replace('oo', '∞')}"
 
 
 class Diverges(OfSequence):
@@ -151,11 +151,17 @@ class Assumed(Hypothesis):
 
 @dataclass(frozen=True)
 class Theorem:
-    """Where a method comes from, how it converges, and under which hypotheses."""
+    """Where a method comes from, how it converges, and under which hypotheses.
+
+    One that was read from a user's words has those in `assumes`, and may name the limit `to` and some `lemmas`.
+    """
 
     source: str
     convergence: Literal["weak", "strong", "values only", "not stated"] = "not stated"
     hypotheses: tuple[Hypothesis, ...] = field(default=())
+    to: str | None = None
+    lemmas: tuple[str, ...] = ()
+    assumes: tuple[str, ...] = ()
 
 
 SOLVABLE = Solvable()

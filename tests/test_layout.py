@@ -19,8 +19,8 @@ ROOMS = {
     "hilbert": "lazy errors limits budget tracing vectors formula symbolic part element resolution space operator",
     "spaces": "grids automatic adaptive exact standard product evaluation measured",
     "operators": "maps callables solvers convex definitions named control checks constants derivations",
-    "algorithms": "hypotheses result problems notation methods measures recording compiled task loop"
-    " squaring grid_climb solver auditing",
+    "algorithms": "hypotheses statements result problems notation methods measures recording compiled task loop"
+    " lemmas squaring grid_climb solver auditing",
     "experiments": "release display study refinement outcomes storage report running catalogue starters commands cli"
     " __main__",
 }

@@ -31,12 +31,14 @@ from hilbert.algorithms.hypotheses import (
     Tends,
 )
 from hilbert.algorithms.methods.base import Fit, Method, fit_of
-from hilbert.algorithms.methods.parameters import number
+from hilbert.algorithms.methods.own import OwnMethod
+from hilbert.algorithms.methods.parameters import Parameter, number
 from hilbert.algorithms.problems.base import Problem
-from hilbert.algorithms.problems.conditions import Mean
-from hilbert.algorithms.problems.roles import is_neutral, role_of
+from hilbert.algorithms.problems.conditions import Mean, as_monotone
+from hilbert.algorithms.problems.roles import is_neutral
+from hilbert.algorithms.statements import hypotheses_in
 from hilbert.budget import checked_seconds, clock, within
-from hilbert.errors import BudgetError, HilbertError, InputError, known_name, suggest
+from hilbert.errors import BudgetError, HilbertError, InputError, known_name, located, suggest
 from hilbert.formula.nodes import Expr, Given, N, Unknown
 from hilbert.formula.parse import parse
 from hilbert.formula.printing import as_text
@@ -62,7 +64,7 @@ _PYTHON = "A Python function shows only finitely many terms, which cannot settle
 
 def audit(problem: Problem, method: Method, seconds: float = 10) -> Audit:
     """Examine each hypothesis of the method's theorem, for at most `seconds` each."""
-    fit = fit_of(problem, method)
+    require_examinable(fit := fit_of(problem, method))
     return audit_of(fit, [examine(fit, each, seconds) for each in hypotheses_of(fit)])
 
 
@@ -74,18 +76,29 @@ def audit_of(fit: Fit, found: Iterable[Check]) -> Audit:
     return Audit(theorem.source, listed, "strong" if is_strong else theorem.convergence)
 
 
+def require_examinable(fit: Fit) -> None:
+    """Refuse a theorem in a user's words that names something unknown, and say which hypothesis does."""
+    if isinstance(method := fit.method, OwnMethod) and method.theorem.assumes:
+        examiner = _Examiner(fit, 0)
+        for index, read in enumerate(hypotheses_in(method.theorem.assumes, method.vocabulary())):
+            for each in read:
+                with located("theorem", "assumes", index):
+                    examiner.require_known(_for_the_sets_of(fit, each))
+
+
 def hypotheses_of(fit: Fit) -> list[Hypothesis]:
     """Return the hypotheses of the method's theorem, and those that the restatement of the problem needs."""
-    stated = list(dict.fromkeys(map(partial(_for_the_sets_of, fit.form), fit.method.theorem.hypotheses)))
+    stated = list(dict.fromkeys(map(partial(_for_the_sets_of, fit), fit.method.theorem.hypotheses)))
     needs = {str(each): each for each in needs_of(fit) if stated or str(each) == STATED_SOLUTION}
     return stated + [each for text, each in needs.items() if text not in (str(one).split(" on ")[0] for one in stated)]
 
 
-def _for_the_sets_of(form: Problem, hypothesis: Hypothesis) -> Hypothesis:
+def _for_the_sets_of(fit: Fit, hypothesis: Hypothesis) -> Hypothesis:
     """Leave out "on C" where C is the whole space."""
 
     def is_set(key: str | None) -> bool:
-        return key is not None and not is_neutral(getattr(form, key, ()))
+        is_free = isinstance(fit.method, OwnMethod) and key not in fit.form.parts  # it may be a key, or a slip
+        return key is not None and (is_free or not is_neutral(fit.form.parts.get(key, ())))
 
     if isinstance(hypothesis, Has) and not is_set(hypothesis.on):
         return replace(hypothesis, on=None)
@@ -108,9 +121,30 @@ def examine(fit: Fit, hypothesis: Hypothesis, seconds: float) -> Check:
 class _Examiner:
     def __init__(self, fit: Fit, deadline: float) -> None:
         self.fit, self.deadline = fit, deadline
-        roles = {each.name: role_of(each) for each in fields(fit.method)}
-        self.values = {key: getattr(fit.method, key).expr for key, role in roles.items() if role == "Parameter"}
-        self.values |= {key: number(getattr(fit.method, key)) for key, role in roles.items() if role == "float"}
+        self.first, self.by_lines = 1, set[str]()
+        if isinstance(method := fit.method, OwnMethod) and fit.plan:
+            self.keys, self.first = method.named(fit.plan, fit.form), method.written.first
+            self.by_lines = {name for name, _ in fit.plan.script.definitions}
+        else:
+            self.keys = {each.name: getattr(method, each.name) for each in fields(method)}
+            self.keys |= {key: number(self.keys[key]) for key, role in method.roles().items() if role == "float"}
+        numbers = {key: each.expr if isinstance(each, Parameter) else each for key, each in self.keys.items()}
+        # The rules count n from 1.
+        self.values = {
+            key: each.subs(N, N + self.first - 1) for key, each in numbers.items() if isinstance(each, sp.Expr)
+        }
+
+    def require_known(self, hypothesis: Hypothesis) -> None:
+        """Refuse a hypothesis that names what the method and the problem do not have."""
+        if isinstance(hypothesis, Holds | OfSequence):
+            text, constants = _text_of(hypothesis), tuple(name for name, _ in getattr(hypothesis, "constants", ()))
+            names = tuple(name for name in {*self.values, *self.by_lines} if name not in constants)
+            _template(text, names, constants, isinstance(hypothesis, Holds))
+        subjects = [meaning.split()[1] for _, meaning in getattr(hypothesis, "constants", ())]
+        for subject in (*subjects, *filter(None, [getattr(hypothesis, "subject", None)])):
+            if not isinstance(self._named(subject), Operator | Monotone | Functional | Bifunction | tuple):
+                raise InputError(f"'{subject}' is no operator or functional")
+        self._set(getattr(hypothesis, "on", None))
 
     @property
     def seconds(self) -> float:
@@ -132,14 +166,17 @@ class _Examiner:
             finite = dimension(space := self.fit.form.space)
             return Check("", "proved" if finite else "refuted", (f"The space is {space}.",))
         if isinstance(hypothesis, Subdifferential):
-            return _subdifferential(getattr(self.fit.form, hypothesis.subject), self.seconds)
+            return _subdifferential(as_monotone(self._named(hypothesis.subject)), self.seconds)
         if isinstance(hypothesis, Holds | OfSequence):
             return self._of_parameters(hypothesis)
         return _undecided("This is assumed: it cannot be examined.")
 
     def _of_parameters(self, hypothesis: Holds | OfSequence) -> Check:
         """A rule for limits looks only at late terms, so every term must first be shown to be a number."""
-        text = hypothesis.relation if isinstance(hypothesis, Holds) else hypothesis.sequence
+        text = _text_of(hypothesis)
+        for name in (name for name in sorted(self.by_lines) if re.search(rf"(?<![A-Za-z_]){name}\b", text)):
+            if name not in self.values:
+                return _undecided(f"The lines work out {name} along the run, so no rule decides this.")
         named = {key: value for key, value in self.values.items() if re.search(rf"(?<![A-Za-z_]){key}\b", text)}
         if isinstance(hypothesis, Summable | Diverges | BoundedVariation):
             named[text] = filled(_template(text, tuple(self.values), (), False), self.values)
@@ -150,7 +187,11 @@ class _Examiner:
             if (n := attempt(lambda: undefined_term(sequence) or 0)) is None:  # noqa: B023
                 doubtful = name
             elif n:
-                return Check("", "refuted", (f"At n = {n}, {name} = {as_text(sequence)} is not a finite real number.",))
+                return Check(
+                    "",
+                    "refuted",
+                    (f"At n = {n + self.first - 1}, {name} = {as_text(sequence)} is not a finite real number.",),
+                )
         found = self._of_defined(hypothesis)
         if doubtful and found.status == "proved":
             return _undecided(f"No rule shows that every term of {doubtful} is a number. If they are:", *found.argument)
@@ -168,7 +209,7 @@ class _Examiner:
         name, _, constant = hypothesis.claim.removesuffix(")").partition("(")
         claim = f"{name}({as_text(self.values[constant])})" if constant in self.values else hypothesis.claim
         checks.read_claim(claim)
-        whole, C = getattr(self.fit.form, hypothesis.subject, None), self._set(hypothesis.on)
+        whole, C = self._named(hypothesis.subject), self._set(hypothesis.on)
         if isinstance(whole, Bifunction) and claim == "weakly-continuous":
             why = attempt(why_continuous, whole)
             return Check("", "proved", why) if why else _undecided("No rule shows this of a bifunction.")
@@ -206,7 +247,7 @@ class _Examiner:
 
     def _set(self, key: str | None) -> ConvexSet | None:
         """Return the set of a key of the problem, or else of the method."""
-        found = key and getattr(self.fit.form if key in self.fit.form.parts else self.fit.method, key, None)
+        found = key and self._named(key)
         if key and not isinstance(found, ConvexSet):
             raise InputError(f"a hypothesis names '{key}', which is no set")
         return found or None
@@ -232,13 +273,21 @@ class _Examiner:
             return _undecided("One term fails it, but the sum might not.", *failed.argument)
         return failed
 
+    def _named(self, key: str) -> Any:
+        """Return a part of the problem or a key of the method. A user's key wins over a part left at its default."""
+        parts = self.fit.form.parts | self.fit.form.implied
+        gives_way = (
+            isinstance(self.fit.method, OwnMethod) and key in self.keys and is_neutral(self.fit.form.parts.get(key, ()))
+        )
+        if key in parts and not gives_way:
+            return parts[key]
+        if key not in self.keys:
+            raise InputError(f"a hypothesis names '{key}', which is no key. {suggest(key, [*parts, *self.keys])}")
+        return self.keys[key]
+
     def _part(self, subject: str) -> tuple[Operator, ...] | Monotone:
         """Return the operators that stand behind a key, or the one set-valued operator."""
-        owner: Any = self.fit.form if subject in self.fit.form.parts | self.fit.form.implied else self.fit.method
-        if not hasattr(owner, subject):
-            hint = suggest(subject, self.fit.form.roles())
-            raise InputError(f"a hypothesis names '{subject}', which is no key. {hint}")
-        part = getattr(owner, subject)
+        part = self._named(subject)
         part = part.subdifferential if isinstance(part, Functional) else part
         if isinstance(part, Monotone):
             return part if part.backward else (part.single_valued(),)
@@ -255,8 +304,11 @@ class _Examiner:
             }
             found = []
             for link in sorted(sp.And.make_args(template), key=str):
-                answer = attempt(decide, relation := Relation(link, self.values, constants))
+                answer = attempt(decide, relation := Relation(link, self.values, constants, self.first))
                 status, reason = answer or ("undecided", f"No rule decides {relation}.")
+                looser = {sp.Symbol(name, real=True): _looser(meaning) for name, meaning in hypothesis.constants}
+                if status == "refuted" and relation.gains_from(looser):
+                    status, reason = "undecided", f"{reason} But a constant that is not the sharp one might do."
                 check = Check("", status, (reason,))
                 named = (meaning for name, meaning in hypothesis.constants if link.has(sp.Symbol(name, real=True)))
                 found.append(self._with_caveat(check, [each for each in named if " on " not in each]))
@@ -270,7 +322,7 @@ class _Examiner:
         meaning, _, key = meaning.partition(" on ")
         (name, _, subject), C = meaning.rpartition(" "), self._set(key or None)
         if name == "lipschitz-type":
-            return attempt(lipschitz_type, getattr(self.fit.form, subject), C, self.seconds / 2) or (sp.S.Zero, sp.oo)
+            return attempt(lipschitz_type, self._named(subject), C, self.seconds / 2) or (sp.S.Zero, sp.oo)
         name, part = known_name(name, list(MEASURES), "constant"), self._part(subject)
         smaller, definition = MEASURES[name].side > 0, DEFINITIONS[name]
         part = (part.single_valued(),) if isinstance(part, Monotone) and part.has_selection else part
@@ -293,6 +345,16 @@ class _Examiner:
         return replace(
             found, argument=(*found.argument, "The theorem asks this of the whole space. It may still hold on C.")
         )
+
+
+def _looser(meaning: str) -> int:
+    """Return the direction in which a constant says less."""
+    measure = MEASURES.get(meaning.split()[0])
+    return measure.side if measure else 1
+
+
+def _text_of(hypothesis: Holds | OfSequence) -> str:
+    return hypothesis.relation if isinstance(hypothesis, Holds) else hypothesis.sequence
 
 
 def _has_convex_potential(operator: Monotone) -> bool:

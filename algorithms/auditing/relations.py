@@ -12,7 +12,7 @@ from hilbert.formula.numeric import values_at
 from hilbert.formula.printing import as_text
 from hilbert.operators.checks.answer import Status
 from hilbert.symbolic.asymptotics import corners
-from hilbert.symbolic.attempts import Undecidable
+from hilbert.symbolic.attempts import Undecidable, attempt
 from hilbert.symbolic.comparisons import shown
 from hilbert.symbolic.reals import sign
 
@@ -33,13 +33,14 @@ class Relation:
     link: Expr
     parameters: Mapping[str, Expr]
     constants: Mapping[Expr, tuple[Expr, Expr]]
+    first: int = 1  # what the method calls the n that is 1 here
 
     def for_all_n(self) -> tuple[Status, str]:
         """Return the status of the relation for every n ≥ 1, and a sentence that says why."""
         for margin in self._margins():
             best = self._extreme(margin, 1)
             if (n := parameter_rules.failure(margin.xreplace(best), self._strict)) is not None:
-                where = f"At n = {n}, " if margin.has(N) else "Here "
+                where = f"At n = {n + self.first - 1}, " if margin.has(N) else "Here "
                 values = [
                     f"{self._named(term)} = {shown(self._term(term, n), decimals=True)}" for term in self._terms()
                 ]
@@ -65,6 +66,13 @@ class Relation:
                 return "undecided", f"Here {_listed([*trends, *self._stated(worst)])}, which does not settle {self}."
         return "proved", f"Here {_listed([*trends, *self._stated(worst)])}, so {self} in the limit."
 
+    def gains_from(self, directions: Mapping[Expr, int]) -> bool:
+        """Tell whether moving some constant in its direction is shown to help the relation."""
+        box = dict.fromkeys(directions, (sp.S.Zero, sp.oo))
+        rates = (side * margin.diff(name) for margin in self._margins() for name, side in directions.items())
+        found = (attempt(self._slopes, rate, box) for rate in rates if rate != 0)
+        return any(slopes and all(parameter_rules.stays_positive(each, False) for each in slopes) for slopes in found)
+
     def __str__(self) -> str:
         return self._named(self.link)
 
@@ -83,7 +91,7 @@ class Relation:
         box = {name: ends for name, ends in self.constants.items() if name not in known and margin.has(name)}
         chosen = {name: value for name, value in known.items() if self.link.has(name)}
         for name, (lower, upper) in box.items():
-            slopes = corners(side * margin.diff(name).xreplace(known), box)
+            slopes = self._slopes(side * margin.diff(name).xreplace(known), box)
             if all(parameter_rules.stays_positive(slope, False) for slope in slopes):
                 chosen[name] = upper
             elif all(parameter_rules.stays_positive(-slope, False) for slope in slopes):
@@ -91,6 +99,16 @@ class Relation:
             else:
                 raise Undecidable("the relation may not be monotone in a constant that is not known exactly")
         return chosen
+
+    def _slopes(self, slope: Expr, box: Mapping[Expr, tuple[Expr, Expr]]) -> list[Expr]:
+        """Return sequences whose common sign is that of a slope. Powers of positive constants change no sign."""
+        if (found := attempt(corners, slope, box)) is not None:
+            return found
+        positive = {name: sp.Dummy(positive=True) for name, (lower, _) in box.items() if sign(lower) >= 0}
+        rest, constant = sp.factor(slope.xreplace(positive)).as_independent(*positive.values(), as_Add=False)
+        if not constant.is_positive or rest.has(*box):
+            raise Undecidable("the sign of a slope is not known")
+        return [rest]
 
     def _stated(self, chosen: Mapping[Expr, Expr]) -> list[str]:
         def bound(name: Expr) -> str:

@@ -16,12 +16,14 @@ from hilbert.algorithms.methods.plans import Plan, Sources
 from hilbert.algorithms.notation.text.lines import LETTER, placed
 from hilbert.algorithms.notation.text.script import Script, Steps, read_script
 from hilbert.algorithms.notation.typed.program import Measures, typed
-from hilbert.algorithms.notation.typed.tree import uses_of
+from hilbert.algorithms.notation.typed.tree import Ref, uses_of
 from hilbert.algorithms.problems.base import KINDS, Problem
 from hilbert.algorithms.problems.equality import SplitEquality
 from hilbert.algorithms.problems.roles import is_neutral
+from hilbert.algorithms.statements import Vocabulary, read_theorem
 from hilbert.errors import InputError, known_name, located
 from hilbert.formula.names import canonical, shown
+from hilbert.formula.nodes import N, Unknown
 from hilbert.formula.scope import defining, definitions
 
 
@@ -33,12 +35,14 @@ def method(
     counter: str = "n",
     n_from: int = 1,
     label: str = "own",
+    theorem: Mapping[str, Any] | None = None,
     **keys: Any,
 ) -> Method:
     """Return the method that `steps` states, in a paper's notation or its LaTeX.
 
     The `keys` are the numbers, sequences, points, operators and sets that the lines name, as in `alpha="1/(n+1)"`.
     For λ, write `λ=` or `lambda_=`. With `solves`, the lines name the parts of the problem restated as that kind.
+    A `theorem` is a table with what it `assumes`, and how the method `converges`.
     """
     with located("steps"):
         if isinstance(steps, list | tuple) and all(isinstance(line, str) for line in steps):
@@ -76,6 +80,10 @@ def method(
     made = OwnMethod(written, {name: keys[key] for name, key in spelled.items()}, spelled, definitions.get({}))
     object.__setattr__(made, "solves", kind)
     object.__setattr__(made, "name", str(label))
+    if theorem is not None:
+        vocabulary = made.vocabulary()
+        with located("theorem"):
+            object.__setattr__(made, "theorem", read_theorem(theorem, vocabulary))
     return made
 
 
@@ -105,6 +113,29 @@ class OwnMethod(Method):
     def plan(self, form: Problem, problem: Problem, measures: Measures = ()) -> Plan:
         with self._blamed():
             return Plan.of(self._checked(form), self._sources(form, problem), True, measures)
+
+    def vocabulary(self) -> Vocabulary:
+        sequences = {name for name, indices in self.script().definitions if indices}
+        return Vocabulary({*self.keys, *map(canonical, self.defined)}, sequences, self.written.counter)
+
+    def named(self, plan: Plan, form: Problem) -> dict[str, Any]:
+        """Return the keys and definitions as the lines read them, and as numbers those that the lines do not name."""
+        sources, found = self._sources(form, form), dict[str, Any]()
+        for owner, names in (("definition", self.defined), ("key", self.keys)):
+            for name in names:
+                with suppress(InputError):
+                    value = sources.read(Ref(owner, name, None, "number"))  # type: ignore[arg-type]
+                    expr = getattr(value, "expr", value)
+                    found |= {canonical(name): value} if expr.free_symbols <= {N} and not expr.has(Unknown) else {}
+        used = (ref for ref in plan.values if ref.owner in ("key", "definition") and ref.role != "number")
+        for ref in sorted(used, key=lambda ref: ref.member or 0):
+            earlier = found.get(name := canonical(ref.key), ()) if ref.member is not None else None
+            found[name] = (
+                plan.values[ref]
+                if earlier is None
+                else (*(earlier if isinstance(earlier, tuple) else ()), plan.values[ref])
+            )
+        return found
 
     def swept(self, problem: Problem) -> list[str]:
         """Return the keys whose list is a sweep, since a number is wanted of them."""

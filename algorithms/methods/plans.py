@@ -63,6 +63,8 @@ class Sources:
                 for k, each in whole.items()
                 if k not in of_lines or not is_neutral(self.problem.parts.get(each.key, ()))
             }
+        if measured and self.problem.solution is not None and "p" not in of_lines:
+            of_measures.setdefault("p", _declared("problem", "solution", self.problem.solution))
         if (own or measured) and self.problem.solution is not None:
             of_lines = {"solution": _declared("problem", "solution", self.problem.solution)} | of_lines
         return Names(form.space, form.range, tuple(of_lines.items()), tuple(of_measures.items()), self.nonexpansive)

@@ -58,7 +58,10 @@ def write_report(results: Results, out: str | Path) -> Path:
                 rf"\mathrm{{Find}}\ {problem.get('unknown', 'x')} \in {space.latex()}:\quad {problem['statement']}"
             )
             definitions = [_typeset(latex) for latex in problem["definitions"]]
-            methods = [(each["label"], list(map(_typeset, each["lines"]))) for each in results.study.get("methods", ())]
+            methods = [
+                (each["label"], list(map(_typeset, each["lines"])), each.get("theorem"))
+                for each in results.study.get("methods", ())
+            ]
             files |= printed()
     for name, rounded, full in (
         ("summary", results.table(), _summary(results)),

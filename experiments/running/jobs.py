@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from hilbert.algorithms.lemmas import tested
 from hilbert.algorithms.loop import Run
 from hilbert.algorithms.methods.own import OwnMethod
 from hilbert.algorithms.recording import Recording
@@ -61,7 +62,9 @@ def run_case(study: Study, index: int) -> Json:
                 name: float(each[-1]) if each.size else math.nan for name, each in run.history.measures.items()
             }
             exact, remarks = _against_exact(case.task, run, study.document.refine.compare_exact)
-            outcome = replace(outcome, measures=measures, exact=exact, remarks=outcome.remarks + remarks)
+            outcome = replace(
+                outcome, measures=measures, exact=exact, remarks=(*outcome.remarks, *remarks, *tested(case.task, run))
+            )
         return dump_outcome(outcome)
     except Exception as error:
         return failure(study, index, str(error).split("\n")[0] if isinstance(error, HilbertError) else repr(error))

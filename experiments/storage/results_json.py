@@ -16,6 +16,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hilbert import __version__
+from hilbert.algorithms import Method
+from hilbert.algorithms.methods.own import OwnMethod
 from hilbert.algorithms.notation.text.typeset import rows
 from hilbert.algorithms.result import History, Result, Status
 from hilbert.errors import InputError
@@ -114,6 +116,7 @@ def dump_results(study: Study, pieces: Sequence[Json], audits: Mapping[str, Audi
     fits = {case.entry: case.task.fit for case in study.cases}
     about["methods"] = [
         {"label": document.method[entry].label or fit.method.name, "lines": rows(fit.method.script(fit.form))}
+        | _dump_theorem(fit.method)
         for entry, fit in fits.items()
     ]
     packages = {name: metadata.version(name) for name in ("numpy", "scipy", "sympy", "chebfun")}
@@ -129,6 +132,18 @@ def dump_results(study: Study, pieces: Sequence[Json], audits: Mapping[str, Audi
         "verdicts": [piece["verdict"] for piece in pieces],
         "audits": dump_audits(audits),
     }
+
+
+def _dump_theorem(method: Method) -> Json:
+    """Return a theorem that the study states, in its own words."""
+    theorem = method.theorem
+    stated = {
+        "assumes": list(theorem.assumes),
+        "convergence": theorem.convergence,
+        "to": theorem.to,
+        "lemmas": list(theorem.lemmas),
+    }
+    return {"theorem": stated} if isinstance(method, OwnMethod) and theorem.hypotheses else {}
 
 
 def dump_audits(audits: Mapping[str, Audit]) -> list[Json]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from hilbert import limits
 from hilbert.algorithms import Problem, find
+from hilbert.algorithms.lemmas import require_readable
 from hilbert.algorithms.measures import read_measure
 from hilbert.algorithms.problems.base import KINDS
 from hilbert.algorithms.result import Stop
@@ -203,7 +204,7 @@ class CaseReader:
             method = table.make(**self.values.prepared(parameters, respell=False))
         while True:
             try:
-                return Task.of(problem, method, x0, None, stop, recorded)
+                return _with_a_sound_theorem(Task.of(problem, method, x0, None, stop, recorded))
             except InputError as error:
                 if error.keys[:1] != ["measure"]:
                     error.keys[:0] = (
@@ -219,6 +220,15 @@ class CaseReader:
                     raise
                 unread[name].append(error)
                 del recorded[name]
+
+
+def _with_a_sound_theorem(task: Task) -> Task:
+    if task.fit.method.theorem.assumes or task.fit.method.theorem.lemmas:
+        from hilbert.algorithms.auditing.examiner import require_examinable
+
+        require_examinable(task.fit)
+        require_readable(task)
+    return task
 
 
 def _with_spaces(key: str | int, value: Any, k_from: int) -> Any:

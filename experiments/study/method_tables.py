@@ -19,7 +19,14 @@ from hilbert.experiments.study.values import Values
 from hilbert.formula.names import canonical
 from hilbert.spaces import L2, Sequences
 
-_OF_THE_LINES = {"steps": "steps", "solves": "solves", "iterate": "iterate", "counter": "counter", "n-from": "n_from"}
+_OF_THE_LINES = {
+    "steps": "steps",
+    "solves": "solves",
+    "iterate": "iterate",
+    "counter": "counter",
+    "n-from": "n_from",
+    "theorem": "theorem",
+}
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,11 @@ class MethodTable:
             if section.name is None:
                 raise InputError("'name' is missing: name a built-in method, or give the steps of your own")
             built_in = METHODS[known_name(section.name, METHODS, "method")]
+        with located("theorem"):
+            if "theorem" in given:
+                raise InputError(
+                    f"a built-in method has its theorem. To state another: hilbert new --method {built_in.name}"
+                )
         roles = {each.name: role_of(each) for each in fields(built_in) if each.init}
         respelled = {
             key if key.isascii() or canonical(key) in given else canonical(key): each for key, each in given.items()

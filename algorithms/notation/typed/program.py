@@ -21,6 +21,7 @@ from hilbert.formula.names import shown
 from hilbert.spaces import Product
 from hilbert.tracing.graph import ordered
 
+OF_A_LEMMA = "a side of a lemma: "  # in a measure whose name begins so, xₙ is never the new iterate
 _MOST_ATTEMPTS = 200
 
 Measures = tuple[tuple[str, str], ...]
@@ -71,7 +72,9 @@ class _Attempt(Sequences):
         for name, text in measures:
             with located("measure", name), placed(text):
                 term = self.script.formula(text, words)
-                place = Place(self.build.counter(int(self._lags(term))), measuring=True)
+                place = Place(
+                    self.build.counter(int(not name.startswith(OF_A_LEMMA) and self._lags(term))), measuring=True
+                )
                 measured[name] = self.unhurried(partial(self.number, term, place))
                 self._complete()
         for line in (line for line in self.script.lines if line.form == "line" and line not in self.used):

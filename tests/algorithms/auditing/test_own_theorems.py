@@ -1,0 +1,116 @@
+"""A theorem in a user's words: how it is read, audited and refused, and its lemmas along a run."""
+
+import pytest
+
+from hilbert.algorithms import VariationalInequality, audit, method
+from hilbert.errors import InputError
+from hilbert.experiments import run_study
+from hilbert.spaces import L2
+
+PROBLEM = VariationalInequality("2x + sin(x) - t", "norm(x) <= 1", space=L2())  # slopes in [1, 3]
+STEPS = """
+    w_n = x_n + θ_n (x_n − x_{n−1})
+    θ_n = min(θ, ε_n/‖x_n − x_{n−1}‖)
+    x_{n+1} = α_n f(x_n) + (1 − α_n) P_C(w_n − λ A w_n)
+"""
+KEYS = {"theta": 0.3, "lambda_": 0.25, "alpha": "1/(n+1)", "epsilon": "1/(n+1)^2", "f": "0.1x"}
+
+
+def audited(*assumes, **options):
+    theorem = {"assumes": ["A is lipschitz(L)", *assumes], "converges": "strongly"}
+    return audit(PROBLEM, method(STEPS, theorem=theorem, **KEYS | options))
+
+
+@pytest.mark.parametrize(
+    ("text", "status"),
+    [
+        ("A is monotone on C", "proved"),
+        ("A is 1-strongly monotone and 3-Lipschitz continuous", "proved"),
+        ("A is nonexpansive", "refuted"),
+        ("f is a contraction", "proved"),
+        ("f is contraction(0.09)", "refuted"),
+        ("A is lipschitz(theta)", "refuted"),
+        ("I − f is demiclosed at 0", "proved"),
+        ("0 < lambda < 1/L", "proved"),
+        ("λ ∈ (0, 2/L^2)", "refuted"),
+        ("L > 5", "undecided"),  # the sharp constant is 3, but 6 is a Lipschitz constant too
+        ("{α_n} ⊂ (0, 1/2]", "proved"),
+        ("α_n ∈ (0, 1/2)", "refuted"),
+        ("alpha -> 0", "proved"),
+        ("n*alpha → 1", "proved"),
+        (r"\lim_{n\to\infty} \frac{\epsilon_n}{\alpha_n} = 0", "proved"),
+        ("α_n = o(ε_n)", "refuted"),
+        ("sum alpha = inf", "proved"),
+        (r"\sum_{n=1}^\infty \alpha_n < \infty", "refuted"),
+        ("Σ |α_{n+1} − α_n| < ∞", "proved"),
+        ("liminf alpha > 0", "refuted"),
+        ("0 < liminf (1 − α_n) ≤ limsup (1 − α_n) < 2", "proved"),
+        ("alpha is nonincreasing", "proved"),
+        ("alpha is nondecreasing", "refuted"),
+        ("theta = 0.3", "proved"),
+        ("θ_n = 0.3", "undecided"),  # that has a line, and is not the key
+        ("Σ θ_n‖x_n − x_{n−1}‖ < ∞", "undecided"),
+        ("assume: the moon is round", "undecided"),
+    ],
+)
+def test_a_hypothesis(text, status):
+    found = audited(text)
+    assert found.status == status, found
+
+
+def test_n_starts_where_the_method_says():
+    assert audited("0 < alpha < 1").status == "proved"
+    assert "At n = 0" in str(audited("0 < alpha < 1", n_from=0))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("A is nice", "unknown property"),
+        ("small steps", "can be read"),
+        ("B is monotone", "'B', which is no key"),
+        ("A is monotone on D", "'D', which is no key"),
+        ("alpha is monotone", "no operator"),
+        ("0 < beta < 1", "beta"),
+        ("limsup alpha > 0", "bounded from below"),
+        ("f is lipschitz(L)", "names two constants"),
+    ],
+)
+def test_what_cannot_be_read_is_refused_with_its_place(text, message):
+    with pytest.raises(InputError, match=message) as caught:
+        audited(text)
+    assert caught.value.keys[:3] == ["theorem", "assumes", 1]
+
+
+def study(tmp_path, lemma, solution="solution = 0"):
+    lines = ["[problem]", 'kind = "fixed-point"', 'T = "x/2"', solution, "[[start]]", "x0 = 1", "[[method]]"]
+    lines += ['steps = "y_n = T x_n; x_{n+1} = (1 − 1/n) y_n + x_n/n"', "[method.theorem]", 'converges = "strongly"']
+    lines += ['assumes = ["T is a contraction"]', f'lemmas = ["{lemma}"]', "[stop]", "max_iterations = 30"]
+    (file := tmp_path / "study.toml").write_text("\n".join(lines), "utf-8")
+    return file
+
+
+@pytest.mark.parametrize(
+    ("lemma", "said"),
+    [
+        ("‖y_n − p‖ = ‖x_n − p‖/2", "holds up to n = 30"),
+        # The ratio is (n + 1)/2n, and ‖x_5‖ = 5/16.
+        ("‖x_{n+1} − p‖ ≥ 0.61‖x_n − p‖", "FAILS, first at n = 5: the left side is 0.1875 and the right side 0.190625"),
+    ],
+)
+def test_a_lemma_is_tested_along_the_run(tmp_path, lemma, said):
+    (outcome,) = run_study(study(tmp_path, lemma))
+    assert said in " ".join(outcome.findings())
+
+
+def test_a_lemma_about_p_needs_a_solution_and_one_about_nothing_is_refused(tmp_path):
+    (outcome,) = run_study(study(tmp_path, "‖y_n − p‖ ≤ ‖x_n − p‖", ""))
+    assert "no solution is stated" in " ".join(outcome.findings())
+    with pytest.raises(InputError, match="lemmas"):
+        run_study(study(tmp_path, "‖z_n − p‖ ≤ ‖x_n − p‖"))
+
+
+def test_the_report_shows_the_theorem_as_text(tmp_path):
+    run_study(study(tmp_path, "‖y_n − p‖ < ‖x_n − p‖"), tmp_path / "out")
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert "<li>T is a contraction</li>" in page and "‖y_n − p‖ &lt; ‖x_n − p‖" in page and "converge in norm" in page
