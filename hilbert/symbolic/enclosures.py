@@ -132,8 +132,9 @@ class Interval:
     def __and__(self, other: Interval) -> Interval:
         return Interval(max(self.lo, other.lo), min(self.hi, other.hi))
 
+    @_precise
     def __neg__(self) -> Interval:
-        return Interval(self.hi.neg(exact=True), self.lo.neg(exact=True))
+        return Interval((-self.hi).lower(), (-self.lo).upper())  # before python-flint 0.9, `neg` keeps the sign
 
     def __abs__(self) -> Interval:
         return self if self.lo >= 0 else -self if self.hi <= 0 else Interval(0, (self | -self).hi)
