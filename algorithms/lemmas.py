@@ -17,7 +17,7 @@ from hilbert.errors import InputError
 from hilbert.vectors import norm
 
 _MOST_STEPS = 5000
-_ROUNDING = 1e-10
+_ROUNDING, _ARRIVED = 1e-8, 1e-6
 
 
 def require_readable(task: Task) -> None:
@@ -58,20 +58,24 @@ def _measuring(task: Task, lemma: str, stand_in: bool = True) -> Task:
 def _course(task: Task, lemma: str, result: Result) -> str:
     run = Run(_measuring(task, lemma), result.x.on.unwatched(), Recording())
     found = run.advance(Stop(max_iterations=min(result.iterations, _MOST_STEPS)))
-    size = max(1.0, float(norm(task.x0.bind(result.x.on))), float(found.x.norm()))
+    size = max(float(norm(task.x0.bind(result.x.on))), float(found.x.norm()))
     miss = 0.0
     if task.solution is not None:  # on the grid p is a solution only so nearly
         miss = float(run.gauge(run.solution))
-        if miss > 1e-4 * size:
+        if miss > 1e-4 * max(size, 1):
             return f"is not tested, since the stated solution has a residual of {miss:.2g}"
+    # Nearer to the limit, a quotient or a root of a distance would show only rounding.
+    left_to_go = np.maximum.accumulate(found.history.change[::-1])[::-1]
+    left_to_go = left_to_go if found.history.error is None else np.maximum(left_to_go, found.history.error)
+    steps = max(1, int((left_to_go > max(_ARRIVED * size, 1000 * miss)).sum()))
     breaches = []
     for left, sign, right in sides_of(lemma):
-        one, other = (found.history.measures[OF_A_LEMMA + side] for side in (left, right))
+        one, other = (found.history.measures[OF_A_LEMMA + side][:steps] for side in (left, right))
         excess = np.abs(one - other) if sign == "=" else one - other if "<" in sign else other - one
-        slack = _ROUNDING * (np.abs(one) + np.abs(other)) + (1e-13 * size + 100 * miss) * size
+        slack = _ROUNDING * (np.abs(one) + np.abs(other)) + (1e-13 * size + 100 * miss) * max(size, 1)
         breaches += [(int(at), one[at], other[at]) for at in np.flatnonzero(excess > slack)[:1]]
     first = task.measured.plan.script.steps.first if task.measured.plan else 1
     if not breaches:
-        return f"holds up to n = {first + found.iterations - 1}, to within rounding (numerical evidence)"
+        return f"holds up to n = {first + min(steps, found.iterations) - 1}, to within rounding (numerical evidence)"
     at, one, other = min(breaches)
     return f"FAILS, first at n = {first + at}: the left side is {one:.10g} and the right side {other:.10g}"

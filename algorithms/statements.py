@@ -52,9 +52,9 @@ _SIGNS = {
     "∑": "Σ",
 }
 _COMMANDS = {"to": "->", "rightarrow": "->", "infty": " inf ", "sum": "Σ", "liminf": "liminf ", "limsup": "limsup "}
-_COMMANDS |= {"lim": "lim ", "in": " in ", "nabla": "∇"}
+_COMMANDS |= {"lim": "lim ", "in": " in ", "nabla": "∇", "subset": " ⊂ ", "forall": "∀"}
 _COMPARISON = re.compile(r"(<=|>=|(?<!-)>|<|=)")
-_RANGE = re.compile(r"(Σ|lim\w*)\s*(_\s*(\{[^{}]*\}|[a-z]))?\s*(\^\s*(\{[^{}]*\}|inf))?")
+_RANGE = re.compile(r"(Σ|lim(?:inf|sup)?)\s*(_\s*(\{[^{}]*\}|[a-z]))?\s*(\^\s*(\{[^{}]*\}|inf))?")
 _NAME = r"[A-Za-z]\w*"
 _SYNONYMS = {
     "weaklysequentiallycontinuous": ["weakly-continuous"],
@@ -75,11 +75,13 @@ _MEASURED_BY = {"contraction": "lipschitz"}
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """A method's `keys`, the `sequences` that its lines work out, and its `counter`."""
+    """A method's `keys`, those that are plain `numbers`, the `sequences` that its lines work out, and how it counts."""
 
     keys: Collection[str]
-    sequences: Collection[str] = ()
-    counter: str = "n"
+    numbers: Collection[str]
+    sequences: Collection[str]
+    counter: str
+    first: int
 
 
 def read_theorem(table: Any, known: Vocabulary) -> Theorem:
@@ -142,7 +144,7 @@ def _texts(table: Mapping[str, Any], key: str) -> tuple[str, ...]:
 
 def _plain(text: str, counter: str) -> str:
     """Return a statement in ASCII, with alpha for α_n, alpha(n+1) for α_{n+1}, and no range on a sum or a limit."""
-    text = "".join(map(ordinary, text)).replace("$", "")
+    text = "".join(map(ordinary, text)).replace("$", "").replace("\\{", "{").replace("\\}", "}")
     text = re.sub(r"\\([A-Za-z]+)", lambda found: _COMMANDS.get(found[1], found[0]), text)
     for sign, spelled in _SIGNS.items():
         text = text.replace(sign, spelled)
@@ -151,10 +153,10 @@ def _plain(text: str, counter: str) -> str:
     for sign, spelled in _SIGNS.items():
         text = text.replace(sign, spelled)
     text = re.sub(f"[{GREEK.replace('Σ', '')}]", lambda found: f" {canonical(found[0])} ", text)
-    text = re.sub(rf"\s*_\s*(?:\{{\s*{counter}\s*\}}|{counter}(?![A-Za-z]))", " ", text)
+    index = rf"\s*_\s*(?:\{{\s*{counter}\s*\}}|{counter}(?![A-Za-z]))"
+    text = re.sub(index, " ", re.sub(rf"{index}\s*(?=\()", "*", text))  # α_n(n + 1) is a product
     text = re.sub(rf"\s*_\s*\{{\s*{counter}\s*([-+]\s*\d+)\s*\}}", r"(n\1)", text)
     text = re.sub(r"\s*_\s*\{?(\d+)\}?", r"_\1", re.sub(r"P_\s+", "P_", text))
-    text = re.sub(rf"\s*,?\s*(for (all|every|each)|∀)\s*{counter}\b.*$", "", text)
     text = re.sub(rf"(?<=[A-Za-z])\s+\((?={counter}\s*[-+)])", "(", text)
     text = re.sub(rf"(?<![A-Za-z_]){counter}(?![A-Za-z])", "n", text).translate(str.maketrans("{}", "()"))
     return _tidy(text)
@@ -181,9 +183,8 @@ def _statements(text: str, known: Vocabulary, constants: dict[str, str]) -> Iter
     if found := re.fullmatch(r"\s*assumed?:\s*(.+)", text, re.DOTALL):
         yield Assumed(found[1].strip())
         return
-    said = _plain(text, known.counter)
-    indexed = re.findall(rf"([A-Za-z]+|[{GREEK}])\}}?\s*_\s*\{{?\s*{known.counter}", "".join(map(ordinary, text)))
-    if any(canonical(name) in known.sequences for name in indexed):  # θ_n has a line, and is not the key θ
+    said, indexed = _without_range(_plain(text, known.counter), text, known), _indexed(text, known)
+    if indexed & set(known.sequences):  # θ_n has a line, and is not the key θ
         yield Assumed(f"{text.strip()} along the iterates")
     elif re.fullmatch(r"the problem has a solution|Omega (is (non-?|not )empty|(≠|!=) ?∅)", said):
         yield SOLVABLE
@@ -205,7 +206,33 @@ def _statements(text: str, known: Vocabulary, constants: dict[str, str]) -> Iter
             yield Assumed(f"{text.strip()} along the iterates")
             return
         for part in _outside_brackets(said, re.compile(" and "))[::2]:
-            yield from _of_sequences(_tidy(part), text)
+            yield from _of_sequences(_tidy(part), text, known)
+
+
+def _without_range(said: str, text: str, known: Vocabulary) -> str:
+    """Drop "for all n", unless that begins at another n than the method does."""
+    found = re.fullmatch(r"(.*?)[\s,]*(?:for (?:all|every|each)|∀)\s*n\b\s*(.*)", said)
+    if found and not re.fullmatch(rf"|in \S+|>= ?{known.first}|> ?{known.first - 1}", found[2]):
+        starts = f"{known.counter} starts at {known.first}"
+        raise InputError(f"a relation is examined for every step, and {starts}: give n_from, or use liminf", text)
+    return found[1] if found else said
+
+
+def _indexed(text: str, known: Vocabulary) -> set[str]:
+    """Return the names that carry the counter as an index, and refuse a use of them that has two readings."""
+    marks = re.findall(
+        rf"([A-Za-z]+|[{GREEK}])(?:\}}?\s*([_^])\s*\{{?\s*({known.counter}\b)?)?", "".join(map(ordinary, text))
+    )
+    uses = {(canonical(name), mark if index or mark == "_" else "", bool(index)) for name, mark, index in marks}
+    indexed = {name for name, mark, index in uses if mark == "_" and index}
+    for name, mark, _ in uses:
+        if name in known.keys and mark == "^" and known.counter != "n":
+            raise InputError(
+                f"{name}^{known.counter} may be a term or a power: write {name}_{known.counter} for the term", text
+            )
+        if not mark and name in indexed and name not in known.sequences:
+            raise InputError(f"{name} stands both as a sequence and as a bound: give the bound a name of its own", text)
+    return indexed
 
 
 def _norm(found: re.Match[str], constants: dict[str, str]) -> str:
@@ -222,7 +249,7 @@ def _properties(
 ) -> Iterator[Hypothesis]:
     from hilbert.operators.checks.claims import MEASURES, read_claim
 
-    words, on = re.sub(r"^an? ", "", words.strip()), None if on == "H" else on
+    words, on = re.sub(r"^an? | (operator|mapping|map|functional)s?$", "", words.strip()), None if on == "H" else on
     if (course := _COURSES.get(words.replace("-", ""))) is not None:
         yield Holds(f"{subject}(n+1) {course} {subject}")
         return
@@ -258,7 +285,7 @@ def _is_constant(word: str) -> bool:
     return word[0].isdigit() or word in map(canonical, GREEK)
 
 
-def _of_sequences(said: str, text: str) -> Iterator[Hypothesis]:
+def _of_sequences(said: str, text: str, known: Vocabulary) -> Iterator[Hypothesis]:
     if found := re.fullmatch(r"Σ\s*(.+?)\s*(<|=)\s*\+?\s*inf", said):
         term = found[1]
         steps = re.fullmatch(rf"(?:\||abs\()\s*({_NAME})\(n\s*\+\s*1\)\s*-\s*\1(?:\(n\))?\s*[|)]", term)
@@ -287,11 +314,11 @@ def _of_sequences(said: str, text: str) -> Iterator[Hypothesis]:
     else:
         for (left, right), sign in zip(pairwise(parts[::2]), parts[1::2], strict=True):
             yield from _in_the_limit(
-                *((right, sign.replace(">", "<"), left) if ">" in sign else (left, sign, right)), text
+                *((right, sign.replace(">", "<"), left) if ">" in sign else (left, sign, right)), text, known
             )
 
 
-def _in_the_limit(left: str, sign: str, right: str, text: str) -> Iterator[Hypothesis]:
+def _in_the_limit(left: str, sign: str, right: str, text: str, known: Vocabulary) -> Iterator[Hypothesis]:
     """Read left < right. An upper limit on the left, or a lower one on the right, speaks of every limit point."""
     below, above = (re.fullmatch(r"(lim(?:inf|sup))?\s*(.+)", side) for side in (left, right))
     assert below is not None and above is not None
@@ -300,6 +327,9 @@ def _in_the_limit(left: str, sign: str, right: str, text: str) -> Iterator[Hypot
     is_plain = "lim" not in below[2] + above[2] and sign != "=" and not (below[1] and above[1])
     if not is_plain or below[1] == "liminf" or above[1] == "limsup":
         raise InputError(f"a liminf can be bounded from below, and a limsup from above. {FORMS}", text)
+    names = re.findall(_NAME, above[2] if below[1] else below[2] if above[1] else "")
+    if any(name == "n" or (name in (*known.keys, *known.sequences) and name not in known.numbers) for name in names):
+        raise InputError("a liminf or a limsup can be compared only with a constant", text)
     yield (InTheLimit if below[1] or above[1] else Holds)(f"{below[2]} {sign} {above[2]}")
 
 

@@ -13,13 +13,14 @@ import sympy as sp
 from hilbert.algorithms.auditing import parameter_rules
 from hilbert.algorithms.auditing.findings import Audit, worst
 from hilbert.algorithms.auditing.needs import STATED_SOLUTION, Need, OfProblem, needs_of
-from hilbert.algorithms.auditing.relations import Relation, filled
+from hilbert.algorithms.auditing.relations import Relation, counted, filled
 from hilbert.algorithms.auditing.solvability import solvability
 from hilbert.algorithms.hypotheses import (
     BoundedVariation,
     Diverges,
     FiniteDimension,
     FixesIn,
+    GradientHas,
     Has,
     Holds,
     Hypothesis,
@@ -129,10 +130,7 @@ class _Examiner:
             self.keys = {each.name: getattr(method, each.name) for each in fields(method)}
             self.keys |= {key: number(self.keys[key]) for key, role in method.roles().items() if role == "float"}
         numbers = {key: each.expr if isinstance(each, Parameter) else each for key, each in self.keys.items()}
-        # The rules count n from 1.
-        self.values = {
-            key: each.subs(N, N + self.first - 1) for key, each in numbers.items() if isinstance(each, sp.Expr)
-        }
+        self.values = {key: each for key, each in numbers.items() if isinstance(each, sp.Expr)}
 
     def require_known(self, hypothesis: Hypothesis) -> None:
         """Refuse a hypothesis that names what the method and the problem do not have."""
@@ -145,6 +143,15 @@ class _Examiner:
             if not isinstance(self._named(subject), Operator | Monotone | Functional | Bifunction | tuple):
                 raise InputError(f"'{subject}' is no operator or functional")
         self._set(getattr(hypothesis, "on", None))
+        if not isinstance(hypothesis, Has):
+            return
+        is_functional = isinstance(self._named(name := hypothesis.subject), Functional)
+        if isinstance(hypothesis, GradientHas) and not is_functional:
+            raise InputError(f"'{name}' is no functional, so it is not convex and has no gradient")
+        if is_functional and not isinstance(hypothesis, GradientHas):
+            raise InputError(
+                f'a functional can be convex. Say any other property of its gradient, as in "∇{name} is lipschitz"'
+            )
 
     @property
     def seconds(self) -> float:
@@ -184,14 +191,13 @@ class _Examiner:
         for name, sequence in named.items():
             if sequence.has(Given) or not sequence.has(N):
                 continue
-            if (n := attempt(lambda: undefined_term(sequence) or 0)) is None:  # noqa: B023
+            if (n := attempt(lambda: undefined_term(counted(sequence, self.first)) or 0)) is None:  # noqa: B023
                 doubtful = name
             elif n:
-                return Check(
-                    "",
-                    "refuted",
-                    (f"At n = {n + self.first - 1}, {name} = {as_text(sequence)} is not a finite real number.",),
-                )
+                gap = f"At n = {n + self.first - 1}, {name} = {as_text(sequence)} is not a finite real number."
+                if name not in self.values and isinstance(self.fit.method, OwnMethod):
+                    return _undecided(gap, "Where the sum starts is not read.")
+                return Check("", "refuted", (gap,))
         found = self._of_defined(hypothesis)
         if doubtful and found.status == "proved":
             return _undecided(f"No rule shows that every term of {doubtful} is a number. If they are:", *found.argument)
@@ -202,7 +208,8 @@ class _Examiner:
             return self._relation(hypothesis)
         sequence = filled(_template(hypothesis.sequence, tuple(self.values), (), False), self.values)
         reason = _PYTHON if sequence.has(Given) else f"No rule decides this for {as_text(sequence)}."
-        found = attempt(_of_sequence, hypothesis, sequence)
+        odd_start = max(self.first, 1) | 1  # only the tail counts here, and "for odd n" has to stay true
+        found = attempt(_of_sequence, hypothesis, counted(sequence, odd_start))
         return _undecided(reason) if found is None else found
 
     def _property(self, hypothesis: Has) -> Check:

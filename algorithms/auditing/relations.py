@@ -26,6 +26,11 @@ def filled(template: Expr, parameters: Mapping[str, Expr]) -> Expr:
     return rewrite(template, rule)
 
 
+def counted(sequence: Expr, first: int) -> Expr:
+    """Return a sequence that starts at n = `first` as one that starts at 1, as the rules take it."""
+    return sequence.subs(N, N + first - 1)
+
+
 @dataclass(frozen=True)
 class Relation:
     """One comparison, such as the first half of 0 < beta < 1, with the values of all that it names."""
@@ -82,7 +87,7 @@ class Relation:
 
     def _margins(self) -> list[Expr]:
         """Return the expressions that the relation asks to be positive, or nonnegative."""
-        gap = filled(self.link.lhs - self.link.rhs, self.parameters)
+        gap = counted(filled(self.link.lhs - self.link.rhs, self.parameters), self.first)
         return {">": [gap], "<": [-gap], "=": [gap, -gap]}[self.link.rel_op[0]]
 
     def _extreme(self, margin: Expr, side: int) -> dict[Expr, Expr]:
@@ -121,7 +126,7 @@ class Relation:
         return sorted(self.link.find(lambda node: _is_term(node, self.parameters)), key=str)
 
     def _term(self, term: Expr, n: int) -> Expr:
-        sequence = filled(term, self.parameters)
+        sequence = counted(filled(term, self.parameters), self.first)
         if sequence.has(Given):
             return sp.Float(float(values_at(sequence, N, n)))
         return sequence.evalf(subs={N: n}) if parameter_rules.is_unwieldy(sequence, n) else sequence.subs(N, n)

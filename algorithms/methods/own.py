@@ -116,7 +116,9 @@ class OwnMethod(Method):
 
     def vocabulary(self) -> Vocabulary:
         sequences = {name for name, indices in self.script().definitions if indices}
-        return Vocabulary({*self.keys, *map(canonical, self.defined)}, sequences, self.written.counter)
+        numbers = {key for key, value in self.keys.items() if not re.search(r"[^\W\d]", str(value))}
+        keys = {*self.keys, *map(canonical, self.defined)}
+        return Vocabulary(keys, numbers, sequences, self.written.counter, self.written.first)
 
     def named(self, plan: Plan, form: Problem) -> dict[str, Any]:
         """Return the keys and definitions as the lines read them, and as numbers those that the lines do not name."""

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hilbert.algorithms import VariationalInequality, audit, method
+from hilbert.algorithms import Minimization, VariationalInequality, audit, method
 from hilbert.errors import InputError
 from hilbert.experiments import run_study
 from hilbert.spaces import L2
@@ -48,6 +48,12 @@ def audited(*assumes, **options):
         ("alpha is nonincreasing", "proved"),
         ("alpha is nondecreasing", "refuted"),
         ("theta = 0.3", "proved"),
+        ("α_n(n + 1) = 1 for all n ≥ 1", "proved"),
+        ("α_n(n + 1) < 1", "refuted"),
+        ("lim_{n→∞} α_n = 0", "proved"),
+        (r"\{\alpha_n\} \subset (0,1)", "proved"),
+        ("limsup α_n < λ", "proved"),
+        ("Σ_{n=2}^∞ ε_n/(n − 1) < ∞", "undecided"),
         ("θ_n = 0.3", "undecided"),  # that has a line, and is not the key
         ("Σ θ_n‖x_n − x_{n−1}‖ < ∞", "undecided"),
         ("assume: the moon is round", "undecided"),
@@ -61,6 +67,8 @@ def test_a_hypothesis(text, status):
 def test_n_starts_where_the_method_says():
     assert audited("0 < alpha < 1").status == "proved"
     assert "At n = 0" in str(audited("0 < alpha < 1", n_from=0))
+    assert audited("α_n = 1/(n + 1)", n_from=0).status == "proved"
+    assert audited("n α_n > 0", n_from=0).status == "refuted"
 
 
 @pytest.mark.parametrize(
@@ -73,6 +81,10 @@ def test_n_starts_where_the_method_says():
         ("alpha is monotone", "no operator"),
         ("0 < beta < 1", "beta"),
         ("limsup alpha > 0", "bounded from below"),
+        ("0 < α ≤ α_n < 1", "a name of its own"),
+        ("α_n < 1/3 for all n ≥ 3", "starts at 1"),
+        ("ε_n < liminf α_n", "only with a constant"),
+        ("A is convex", "no functional"),
         ("f is lipschitz(L)", "names two constants"),
     ],
 )
@@ -93,7 +105,8 @@ def study(tmp_path, lemma, solution="solution = 0"):
 @pytest.mark.parametrize(
     ("lemma", "said"),
     [
-        ("‖y_n − p‖ = ‖x_n − p‖/2", "holds up to n = 30"),
+        ("‖y_n − p‖ = ‖x_n − p‖/2", "holds up to n = "),
+        ("‖y_n − p‖/‖x_n − p‖ ≤ 1/2", "holds up to n = "),
         # The ratio is (n + 1)/2n, and ‖x_5‖ = 5/16.
         ("‖x_{n+1} − p‖ ≥ 0.61‖x_n − p‖", "FAILS, first at n = 5: the left side is 0.1875 and the right side 0.190625"),
     ],
@@ -114,3 +127,13 @@ def test_the_report_shows_the_theorem_as_text(tmp_path):
     run_study(study(tmp_path, "‖y_n − p‖ < ‖x_n − p‖"), tmp_path / "out")
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert "<li>T is a contraction</li>" in page and "‖y_n − p‖ &lt; ‖x_n − p‖" in page and "converge in norm" in page
+
+
+def test_a_property_of_a_functional_is_not_taken_for_one_of_its_gradient():
+    def descent(text):
+        made = method("x_{n+1} = x_n − ∇f(x_n)/4", theorem={"assumes": [text], "converges": "weakly"})
+        return audit(Minimization("norm(x - 1)^2", space=L2()), made)
+
+    assert descent("∇f is 2-Lipschitz").status == "proved"
+    with pytest.raises(InputError, match="of its gradient"):
+        descent("f is 2-Lipschitz")
