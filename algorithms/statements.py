@@ -52,10 +52,11 @@ _SIGNS = {
     "∑": "Σ",
 }
 _COMMANDS = {"to": "->", "rightarrow": "->", "infty": " inf ", "sum": "Σ", "liminf": "liminf ", "limsup": "limsup "}
-_COMMANDS |= {"lim": "lim ", "in": " in ", "nabla": "∇", "subset": " ⊂ ", "forall": "∀"}
+_COMMANDS |= {"lim": "lim ", "inf": "inf ", "sup": "sup ", "in": " in ", "nabla": "∇", "subset": " ⊂ ", "forall": "∀"}
 _COMPARISON = re.compile(r"(<=|>=|(?<!-)>|<|=)")
 _RANGE = re.compile(r"(Σ|lim(?:inf|sup)?)\s*(_\s*(\{[^{}]*\}|[a-z]))?\s*(\^\s*(\{[^{}]*\}|inf))?")
 _NAME = r"[A-Za-z]\w*"
+_EXTREME = r"\b(inf|sup)\b\s*(?=[\w(|])"
 _SYNONYMS = {
     "weaklysequentiallycontinuous": ["weakly-continuous"],
     "maximalmonotone": ["monotone"],
@@ -194,6 +195,9 @@ def _statements(text: str, known: Vocabulary, constants: dict[str, str]) -> Iter
         yield FixesIn(found[1], found[2])
     elif found := re.fullmatch(rf"({_NAME}) is the subdifferential of a convex functional", said):
         yield Subdifferential(found[1])
+    elif found := re.fullmatch(rf"(.+? (?:is|are) .+?)(?:,? and|,) ((?:∇ ?|I ?- ?)?{_NAME} is .+)", said):
+        for clause in found.groups():
+            yield from _statements(clause, known, constants)
     elif found := re.fullmatch(rf"(.+?) (?:is|are) (.+?)(?: on ({_NAME}))?", said):
         for subject in re.split(r"\s*,\s*(?:and )?| and ", found[1]):
             for words in _outside_brackets(found[2], re.compile(r"\s*,\s*(?:and )?| and "))[::2]:
@@ -309,16 +313,29 @@ def _of_sequences(said: str, text: str, known: Vocabulary) -> Iterator[Hypothesi
         or "Σ" in said
     ):
         raise InputError(f"this hypothesis cannot be read. {FORMS}", text)
-    elif not re.search(r"\blim", said):
+    elif not re.search(rf"\blim|{_EXTREME}", said):
         yield Holds(said)
     else:
         for (left, right), sign in zip(pairwise(parts[::2]), parts[1::2], strict=True):
-            yield from _in_the_limit(
+            read = _of_extremes if re.search(_EXTREME, f"{left}, {right}") else _in_the_limit
+            yield from read(
                 *((right, sign.replace(">", "<"), left) if ">" in sign else (left, sign, right)), text, known
             )
 
 
-def _in_the_limit(left: str, sign: str, right: str, text: str, known: Vocabulary) -> Iterator[Hypothesis]:
+def _of_extremes(left: str, sign: str, right: str, text: str, known: Vocabulary) -> Iterator[Hypothesis]:
+    """Read left < right with a sup or an inf. A strict bound on it is one on every term and on every limit point."""
+    below, above = (re.sub(f"^{_EXTREME}", r"lim\1 ", side) for side in (left, right))
+    is_one_side = (below != left) != (above != right) and "lim" not in left + right
+    if re.search(_EXTREME, f"{below}, {above}") or not (is_one_side or (below, above) == (f"lim{left}", f"lim{right}")):
+        raise InputError(f"an inf or a sup stands alone, and is compared only with a constant. {FORMS}", text)
+    for limit in _in_the_limit(below, sign, above, text, known):
+        yield Holds(limit.relation)
+        if sign == "<":
+            yield limit
+
+
+def _in_the_limit(left: str, sign: str, right: str, text: str, known: Vocabulary) -> Iterator[Holds]:
     """Read left < right. An upper limit on the left, or a lower one on the right, speaks of every limit point."""
     below, above = (re.fullmatch(r"(lim(?:inf|sup))?\s*(.+)", side) for side in (left, right))
     assert below is not None and above is not None
@@ -326,10 +343,10 @@ def _in_the_limit(left: str, sign: str, right: str, text: str, known: Vocabulary
         return
     is_plain = "lim" not in below[2] + above[2] and sign != "=" and not (below[1] and above[1])
     if not is_plain or below[1] == "liminf" or above[1] == "limsup":
-        raise InputError(f"a liminf can be bounded from below, and a limsup from above. {FORMS}", text)
+        raise InputError(f"an inf or liminf can be bounded from below, and a sup or limsup from above. {FORMS}", text)
     names = re.findall(_NAME, above[2] if below[1] else below[2] if above[1] else "")
     if any(name == "n" or (name in (*known.keys, *known.sequences) and name not in known.numbers) for name in names):
-        raise InputError("a liminf or a limsup can be compared only with a constant", text)
+        raise InputError("an inf, a sup, a liminf or a limsup can be compared only with a constant", text)
     yield (InTheLimit if below[1] or above[1] else Holds)(f"{below[2]} {sign} {above[2]}")
 
 
