@@ -147,12 +147,10 @@ def _plain(text: str, counter: str) -> str:
     """Return a statement in ASCII, with alpha for α_n, alpha(n+1) for α_{n+1}, and no range on a sum or a limit."""
     text = "".join(map(ordinary, text)).replace("$", "").replace("\\{", "{").replace("\\}", "}")
     text = re.sub(r"\\([A-Za-z]+)", lambda found: _COMMANDS.get(found[1], found[0]), text)
-    for sign, spelled in _SIGNS.items():
-        text = text.replace(sign, spelled)
+    text = text.translate(str.maketrans(_SIGNS))
     text = _RANGE.sub(r"\1 ", re.sub(r"\bsum\b(?!\s*\(.*,)", "Σ", re.sub(r"\blim\s+(inf|sup)\b", r"lim\1", text)))
     text = plain(text).text if has_latex(text) else text
-    for sign, spelled in _SIGNS.items():
-        text = text.replace(sign, spelled)
+    text = text.translate(str.maketrans(_SIGNS))
     text = re.sub(f"[{GREEK.replace('Σ', '')}]", lambda found: f" {canonical(found[0])} ", text)
     index = rf"\s*_\s*(?:\{{\s*{counter}\s*\}}|{counter}(?![A-Za-z]))"
     text = re.sub(index, " ", re.sub(rf"{index}\s*(?=\()", "*", text))  # α_n(n + 1) is a product

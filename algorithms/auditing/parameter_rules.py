@@ -10,7 +10,7 @@ import sympy as sp
 from hilbert.formula.nodes import Expr, Given, N
 from hilbert.formula.numeric import values_at
 from hilbert.operators.checks.curves import breaks, zeros
-from hilbert.operators.checks.ranges import Span, bounds, jumps, roots
+from hilbert.operators.checks.ranges import Span, bounds, may_jump, roots
 from hilbert.symbolic.asymptotics import REAL, absolute_series, by_parity, envelope, limit, tame_series
 from hilbert.symbolic.attempts import Undecidable, attempt
 from hilbert.symbolic.comparisons import shown
@@ -57,7 +57,7 @@ def stays_positive(margin: Expr, strict: bool) -> bool:
         stays_positive(each, strict) for each in around
     ):
         return True
-    if any(jumps(node) for node in sp.preorder_traversal(margin)):  # `bounds` overlooks single points
+    if may_jump(margin):  # `bounds` overlooks single points
         return False
     for start, rule in product((1, 4, 64), (_is_a_fall, _outweighs)):
         if attempt(rule, margin, sp.S(start)):

@@ -22,6 +22,11 @@ class Restriction(NamedTuple):
         return heads[self.kind](self.argument)
 
     @property
+    def margin(self) -> Expr:
+        """The expression that is 0 at the edge of what is allowed."""
+        return 1 - self.argument**2 if self.kind == "arcsine" else self.argument
+
+    @property
     def always_holds(self) -> bool:
         """Whether the argument's very form keeps it where it must be."""
         if self.kind == "root":

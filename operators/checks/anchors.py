@@ -15,7 +15,7 @@ from hilbert.operators.checks.elements import Formulas, axes_of, from_point, ima
 from hilbert.operators.checks.jacobians import in_coordinates, require_continuous
 from hilbert.operators.checks.pointwise import Z, ratio_profile
 from hilbert.operators.checks.profiles import formula_of, is_affine, is_opaque, parts_of, profile
-from hilbert.operators.checks.ranges import Span, bounds, jumps
+from hilbert.operators.checks.ranges import Span, bounds, may_jump
 from hilbert.operators.checks.restriction import (
     Restricted,
     admits,
@@ -188,7 +188,7 @@ def _by_values(operator: Operator) -> Existence | None:
 def _by_change_of_sign(operator: Operator) -> Existence | None:
     """A continuous f(t, z) − z that changes sign between two levels has a bounded zero that is measurable in t."""
     curve, axis = curve_of(operator), operator.domain.axis
-    is_smooth = not (all_restrictions(curve.function) or any(map(jumps, sp.preorder_traversal(curve.function))))
+    is_smooth = not (all_restrictions(curve.function) or may_jump(curve.function))
     if axis.discrete or curve.center is not None or set_of(operator) or not (is_smooth or profile(operator).is_bounded):
         return None
     for level in (sp.S(10) ** power for power in range(7)):

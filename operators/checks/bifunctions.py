@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import islice, permutations
+from itertools import permutations
 from typing import Any
 
 import sympy as sp
@@ -16,9 +16,9 @@ from hilbert.operators.checks.answer import Check, Witness
 from hilbert.operators.checks.claims import Claim
 from hilbert.operators.checks.elements import Formulas, inner, value_of, written
 from hilbert.operators.checks.generalized import positive_factor
-from hilbert.operators.checks.hunt import hunt
+from hilbert.operators.checks.hunt import suspects
 from hilbert.operators.checks.matrices import dimension
-from hilbert.operators.checks.ranges import jumps
+from hilbert.operators.checks.ranges import may_jump
 from hilbert.operators.checks.restriction import admits, region_of, restricted
 from hilbert.operators.checks.search import search_of
 from hilbert.operators.checks.sharp import best_constant, proved_bound
@@ -37,7 +37,7 @@ from hilbert.vectors import Array
 # Yields the answers to a claim about an operator.
 Decider = Callable[[Operator, Claim], Iterator[Check]]
 
-_MOST_CONFIRMATIONS, _SIMPLE = 8, 14
+_SIMPLE = 14
 
 
 def decide(F: Bifunction, claim: Claim, C: ConvexSet | None, of_operator: Decider) -> Iterator[Check]:
@@ -65,7 +65,7 @@ def lipschitz_type(F: Bifunction, C: ConvexSet | None, seconds: float) -> tuple[
 
 def why_continuous(F: Bifunction) -> tuple[str, ...]:
     """Return a proof that a bifunction is weakly continuous in both arguments together, or nothing."""
-    broken = any(map(jumps, sp.preorder_traversal(F.formula.expr))) or all_restrictions(F.formula.expr)
+    broken = may_jump(F.formula.expr) or all_restrictions(F.formula.expr)
     is_plain = dimension(F.space) and not (broken or F.formula.expr.has(Given))
     return ("Its formula has no jump and no pole, and the dimension is finite.",) if is_plain else ()
 
@@ -75,7 +75,7 @@ def is_convex_in_y(F: Bifunction) -> bool:
     if is_convex(expr := F.formula.expr, [Y]):
         return True
     terms = attempt(_slope_terms, expr, F.space)
-    if terms is None or any(map(jumps, sp.preorder_traversal(expr))) or all_restrictions(expr):
+    if terms is None or may_jump(expr) or all_restrictions(expr):
         return False
     slope = _swapped(sp.Add(*(term for term in terms if term.has(Y))))
     return sign(proved_bound(FormulaOperator(F.space, slope), "strongly-monotone")) >= 0
@@ -110,7 +110,7 @@ def _by_operators(F: Bifunction, claim: Claim, C: ConvexSet | None, of_operator:
 def _coupling(expr: Expr, space: Space) -> tuple[Expr, bool]:
     """Return the K of a bifunction that vanishes at y = x, and whether F is affine in y."""
     diagonal = rewrite(expr, lambda node: X(*node.args) if isinstance(node, Y) else node)
-    if expr.has(Given) or any(map(jumps, sp.preorder_traversal(expr))) or normal_form(diagonal, space.axis) != 0:
+    if expr.has(Given) or may_jump(expr) or normal_form(diagonal, space.axis) != 0:
         raise Undecidable("the bifunction may jump, or may not vanish at y = x")
     terms, is_direct = attempt(_slope_terms, expr, space), True
     if terms is None:
@@ -177,10 +177,7 @@ def _witness(F: Bifunction, claim: Claim, C: ConvexSet | None) -> Witness | None
         return Evidence(named, ()).witness(_inequality(claim), sp.S(left), sp.S(right))
 
     simple = permutations(search.spread[: _SIMPLE if count > 2 else 4 * _SIMPLE], count)
-    simple_ones = (each for each in simple if (attempt(score, *(x.vector for x in each)) or 0) > 1e-9)
-    climbed = (each for height, each in hunt(search, score, count) if height > 1e-12)
-    tried = (each for found in (simple_ones, climbed) for each in islice(found, _MOST_CONFIRMATIONS))
-    return next(filter(None, (attempt(confirmed, *(x.formulas() for x in each)) for each in tried)), None)
+    return next(filter(None, (attempt(confirmed, *each) for each in suspects(search, score, simple, count))), None)
 
 
 def _inequality(claim: Claim) -> str:

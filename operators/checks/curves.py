@@ -56,7 +56,7 @@ def limit_points(expr: Expr, variable: Expr, point: Expr, side: int) -> Iterator
 def breaks(expr: Expr, variable: Expr, lo: Expr, hi: Expr) -> list[Expr]:
     """Return the points strictly inside an interval where a divisor, or what is under a root or a logarithm, is 0."""
     edges = (each for each in all_restrictions(expr) if each.argument.free_symbols == {variable})
-    functions = (1 - each.argument**2 if each.kind == "arcsine" else each.argument for each in edges)
+    functions = (each.margin for each in edges)
     return ordered(root for function in functions for root in roots(function, Axis(variable, lo, hi)))
 
 

@@ -12,8 +12,8 @@ from hilbert.formula.printing import as_text
 from hilbert.formula.scope import Axis, over_axis
 from hilbert.operators.checks.classical import sum_profile
 from hilbert.operators.checks.integral_operators import COMPACT, Kernel, kernel_profile, kernels_of
-from hilbert.operators.checks.pointwise import LINE, Z, in_z, outermost, slope_profile
-from hilbert.operators.checks.ranges import Span
+from hilbert.operators.checks.pointwise import Z, in_z, outermost, slope_profile
+from hilbert.operators.checks.ranges import LINE, Span
 from hilbert.operators.checks.regions import EVERYWHERE, Region
 from hilbert.operators.checks.scalings import scaled_profile
 from hilbert.operators.checks.sectors import Profile

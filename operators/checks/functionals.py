@@ -1,7 +1,7 @@
 """Whether a functional is convex."""
 
 from collections.abc import Iterator
-from itertools import chain, combinations, islice
+from itertools import chain, combinations
 
 import sympy as sp
 
@@ -11,7 +11,7 @@ from hilbert.operators.checks import witnesses
 from hilbert.operators.checks.answer import Check, Witness
 from hilbert.operators.checks.claims import MONOTONE
 from hilbert.operators.checks.elements import Formulas, value_of, written
-from hilbert.operators.checks.hunt import hunt
+from hilbert.operators.checks.hunt import suspects
 from hilbert.operators.checks.profiles import is_convex_set
 from hilbert.operators.checks.restriction import admits, restricted
 from hilbert.operators.checks.search import search_of
@@ -30,8 +30,6 @@ from hilbert.operators.maps import Scalar, gradient_of
 from hilbert.symbolic.attempts import attempt
 from hilbert.symbolic.reals import sign
 from hilbert.vectors import Array
-
-_MOST_CONFIRMATIONS = 8
 
 
 def decide_convex(f: Functional, C: ConvexSet | None, seconds: float) -> Iterator[Check]:
@@ -84,11 +82,5 @@ def _above_a_chord(f: FormulaFunctional, C: ConvexSet | None) -> Witness | None:
         for round_ in witnesses.trials(_gradient(f, C), MONOTONE):
             yield from ((trial.x(), trial.y()) for trial in witnesses.promising(round_, MONOTONE, 0, False))
 
-    simple = (
-        pair for pair in combinations(search.spread, 2) if (attempt(score, *(x.vector for x in pair)) or 0) > 1e-9
-    )
-    climbed = (pair for height, pair in hunt(search, score) if height > 1e-12)
-    probed = (
-        (x.formulas(), y.formulas()) for pairs in (simple, climbed) for x, y in islice(pairs, _MOST_CONFIRMATIONS)
-    )
+    probed = suspects(search, score, combinations(search.spread, 2))
     return next(filter(None, (attempt(confirmed, *pair) for pair in chain(probed, by_gradient()))), None)

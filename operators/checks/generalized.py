@@ -21,7 +21,7 @@ from hilbert.operators.checks.jacobians import LARGEST
 from hilbert.operators.checks.matrices import dimension
 from hilbert.operators.checks.pointwise import Z, edge_values, ratio_profile
 from hilbert.operators.checks.profiles import formula_of, is_affine, profile
-from hilbert.operators.checks.ranges import bounds, jumps
+from hilbert.operators.checks.ranges import bounds, may_jump
 from hilbert.operators.checks.regions import Region
 from hilbert.operators.checks.restriction import admits, region_of, restricted, set_of
 from hilbert.operators.checks.scalar_maps import curve_of
@@ -68,7 +68,7 @@ def decide(operator: Operator, claim: Claim, seconds: float) -> Iterator[Check]:
 def positive_factor(scale: Expr, region: Region, operator: Operator) -> tuple[Expr, bool]:
     """Return a lower bound on a number that depends on x, and whether it is shown to be positive everywhere."""
     flat, box = region.flattened(scale, operator.domain.axis)
-    if any(map(jumps, sp.preorder_traversal(flat))):
+    if may_jump(flat):
         raise Undecidable("the factor may jump")
     lowest = bounds(flat, box).lo
     if sign(lowest):

@@ -1,19 +1,32 @@
 """A seeded climb among step functions or short sequences, for violations that no simple element shows."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 
 import numpy as np
 
+from hilbert.operators.checks.elements import Formulas
 from hilbert.operators.checks.search import Probe, Search
 from hilbert.symbolic.attempts import attempt
 from hilbert.vectors import Array
 
 Score = Callable[..., float]
 
+_MOST_CONFIRMATIONS = 8
 _DRAWS, _CLIMBS, _STEPS = 240, 3, 300
 _SCALES = (1.0, 3.0, 0.3, 10.0, 0.03, 100.0)
 _DIGITS = (0, 1, 2, 3, 5, 8)
+
+
+def suspects(
+    search: Search, score: Score, simple: Iterable[tuple[Probe, ...]], count: int = 2
+) -> Iterator[tuple[Formulas, ...]]:
+    """Yield a few choices of `count` elements with a positive score: first among the `simple` ones, then by a climb."""
+    plain = (each for each in simple if (attempt(score, *(x.vector for x in each)) or 0) > 1e-9)
+    climbed = (each for height, each in hunt(search, score, count) if height > 1e-12)
+    for found in (plain, climbed):
+        yield from (tuple(x.formulas() for x in each) for each in islice(found, _MOST_CONFIRMATIONS))
 
 
 def hunt(search: Search, score: Score, count: int = 2) -> Iterator[tuple[float, tuple[Probe, ...]]]:

@@ -14,7 +14,7 @@ from hilbert.formula.scope import Axis
 from hilbert.formula.survey import switches
 from hilbert.operators.checks.matrices import written_out
 from hilbert.operators.checks.pencils import Forms, exact_profile, floats, semidefinite_rank, simple_number
-from hilbert.operators.checks.ranges import Box, bounds, jumps
+from hilbert.operators.checks.ranges import Box, bounds, may_jump
 from hilbert.operators.checks.regions import Region
 from hilbert.operators.checks.sectors import Profile, Sector, slopes_in
 from hilbert.symbolic.attempts import Undecidable, attempt
@@ -48,10 +48,10 @@ def in_coordinates(expr: Expr, axis: Axis, region: Region) -> tuple[list[Expr], 
 def require_continuous(functions: list[Expr], box: Box) -> None:
     """Refuse formulas that may jump, or may have a pole or no real value, on a box."""
     for function in functions:
-        if function.has(Binder, Unknown) or any(jumps(node) for node in sp.preorder_traversal(function)):
+        if function.has(Binder, Unknown) or may_jump(function):
             raise Undecidable("a coordinate may jump")
         for each in all_restrictions(function):
-            values = bounds(1 - each.argument**2 if each.kind == "arcsine" else each.argument, box)
+            values = bounds(each.margin, box)
             allowed = values.avoids_zero if each.kind == "divisor" else sign(values.lo) >= (each.kind == "log")
             if not allowed:
                 raise Undecidable("a coordinate may not be defined")

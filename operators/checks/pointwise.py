@@ -10,7 +10,7 @@ from hilbert.formula.nodes import Binder, Entries, Expr, Unknown, rewrite, subst
 from hilbert.formula.scope import Axis
 from hilbert.formula.survey import switches
 from hilbert.operators.checks.curves import breaks, is_regular, limit_at, limit_points
-from hilbert.operators.checks.ranges import Box, Case, Span, bounds, cases, jumps, span
+from hilbert.operators.checks.ranges import LINE, Box, Case, Span, bounds, cases, jumps, span
 from hilbert.operators.checks.sectors import Profile, Reach, Sector, slopes_in
 from hilbert.symbolic.attempts import Undecidable, attempt
 from hilbert.symbolic.comparisons import cancels, greatest, least, shown, times
@@ -19,7 +19,6 @@ from hilbert.symbolic.roots import between
 from hilbert.symbolic.roots import roots as zeros_and_poles
 
 Z = sp.Dummy("z", real=True)
-LINE = Span(-sp.oo, sp.oo)
 
 _INDEX = sp.Dummy("k", positive=True)
 _VALUE = sp.Dummy(real=True)
@@ -188,7 +187,7 @@ def _rate(function: Expr, box: Box) -> Span:
             values = span(core, box)
             outer, inner = _rate(in_z(function, core), {**box, Z: (values.lo, values.hi)}), _rate(core, box)
             ends = [times(one, other) for one in (outer.lo, outer.hi) for other in (inner.lo, inner.hi)]
-            direct = direct or Span(-sp.oo, sp.oo)
+            direct = direct or LINE
             return Span(greatest([least(ends), direct.lo]), least([greatest(ends), direct.hi]), False)
     return span(function.diff(Z), box)
 

@@ -48,6 +48,9 @@ class Span:
         return sign(self.lo) > 0 or sign(self.hi) < 0
 
 
+LINE = Span(-sp.oo, sp.oo)
+
+
 @dataclass(frozen=True)
 class Case:
     """A branch with no kink. If `exact` it is taken all over the inside of `box`, and otherwise perhaps in part."""
@@ -67,6 +70,11 @@ def bounds(expr: Expr, box: Box) -> Span:
 def jumps(node: Expr) -> bool:
     """Tell whether this one node is discontinuous at its switch."""
     return bool(switches(node)) and not isinstance(node, sp.Abs | sp.Max | sp.Min)
+
+
+def may_jump(expr: Expr) -> bool:
+    """Tell whether any part of a formula is discontinuous at its switch."""
+    return any(map(jumps, sp.preorder_traversal(expr)))
 
 
 def cases(expr: Expr, box: Box, argument: Expr = None, exact: bool = True) -> Iterator[Case]:

@@ -9,7 +9,7 @@ from hilbert.formula.domains import is_nonnegative
 from hilbert.formula.nodes import Expr, Integral, Norm, Unknown, X, operands, substitute
 from hilbert.formula.scope import Axis, over_axis
 from hilbert.operators.checks.matrices import written_out
-from hilbert.operators.checks.ranges import Span, bounds
+from hilbert.operators.checks.ranges import LINE, Span, bounds
 from hilbert.operators.convex.sets import Ball, Box, ConvexSet, HalfSpace, Hyperplane
 from hilbert.operators.convex.sublevels import Sublevel
 from hilbert.symbolic import calculus
@@ -19,7 +19,7 @@ from hilbert.symbolic.comparisons import greatest, least, times
 from hilbert.symbolic.pieces import pieces
 from hilbert.symbolic.reals import sign
 
-_ZERO, _LINE = sp.S.Zero, Span(-sp.oo, sp.oo)
+_ZERO = sp.S.Zero
 _LISTED_UP_TO = 64
 
 
@@ -37,23 +37,22 @@ class Region:
     def values(self, axis: Axis) -> Span:
         """Bound x(t), for all t at once."""
         if not self.sets:
-            return _LINE
+            return LINE
         boxes = [each for each in self.sets if isinstance(each, Box)]
         even = all(end is None or end.is_number for box in boxes for end in (box.lower, box.upper))
         balls = [each for each in self.sets if isinstance(each, Ball)] if axis.discrete else []
         if axis.discrete:
             alone = len(self.sets) == 1 and bool(boxes or any(ball.center.expr.is_number for ball in balls))
             even = (even and alone) or axis.upper == 0
+        sharp = even and all(isinstance(each, Ball | Box | HalfSpace) for each in self.sets) and self.is_solid
         if _is_short(axis):
             ends = [end for each in self.coordinates(axis) for end in (each.lo, each.hi)]
-            known = all(isinstance(each, Ball | Box | HalfSpace) for each in self.sets)
-            return Span.of(ends, even and known and self.is_solid)
+            return Span.of(ends, sharp)
         ranges = [(box.lower, box.upper) for box in boxes]
         ranges += [(ball.center.expr - ball.radius, ball.center.expr + ball.radius) for ball in balls]
-        lows, highs = ([attempt(_extent, pair[side], axis) or _LINE for pair in ranges] for side in (0, 1))
+        lows, highs = ([attempt(_extent, pair[side], axis) or LINE for pair in ranges] for side in (0, 1))
         lo, hi = greatest([-sp.oo, *(each.lo for each in lows)]), least([sp.oo, *(each.hi for each in highs)])
-        plain = all(isinstance(each, Ball | Box | HalfSpace) for each in self.sets)
-        return Span(lo, hi, even and plain and self.is_solid)
+        return Span(lo, hi, sharp)
 
     @lru_cache(maxsize=256)  # noqa: B019
     def coordinates(self, axis: Axis) -> tuple[Span, ...]:
@@ -103,7 +102,7 @@ class Region:
             return Span(found.lo, found.hi, False)
         if not calculus.is_affine(part):
             return Span(_ZERO if is_nonnegative(part) else -sp.oo, sp.oo, False)
-        found_in = [attempt(_reading, each, part, axis) or _LINE for each in self.sets] or [_LINE]
+        found_in = [attempt(_reading, each, part, axis) or LINE for each in self.sets] or [LINE]
         return Span(greatest(each.lo for each in found_in), least(each.hi for each in found_in), not self.sets)
 
     def flattened(self, scalar: Expr, axis: Axis) -> tuple[Expr, dict[Expr, tuple[Expr, Expr]]]:

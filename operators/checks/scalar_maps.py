@@ -1,7 +1,7 @@
 """Maps that are one function of a real variable, at each point or along each ray, and the values that it fixes."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import sympy as sp
 
@@ -28,7 +28,7 @@ class Curve:
     values: Span
     center: Expr = None
 
-    @property
+    @cached_property
     def cases(self) -> list[Case]:
         """The branches of a function that is the same for every t."""
         found = smooth_cases(self.function, {Z: (self.values.lo, self.values.hi)}) if self.is_even else []

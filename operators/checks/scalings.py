@@ -8,7 +8,7 @@ from hilbert.formula.nodes import Expr, Unknown, operands
 from hilbert.formula.printing import as_text
 from hilbert.formula.scope import Axis
 from hilbert.operators.checks.pointwise import Z, in_z, slope_profile, smooth_cases
-from hilbert.operators.checks.ranges import Span, bounds, jumps
+from hilbert.operators.checks.ranges import Span, bounds, may_jump
 from hilbert.operators.checks.regions import Region, as_distance, length_of
 from hilbert.operators.checks.sectors import Profile, Reach, Sector, slopes_in
 from hilbert.symbolic import calculus
@@ -29,7 +29,7 @@ def scaled_profile(expr: Expr, axis: Axis, region: Region, rules: Callable[[Expr
     scale, core = as_scaled(expr, axis)
     (part,) = operands(scale)
     function, inner, values = in_z(scale, part), rules(core), region.number(part, axis)
-    if any(map(jumps, sp.preorder_traversal(function))) or not (core.has(Unknown) and inner.is_bounded):
+    if may_jump(function) or not (core.has(Unknown) and inner.is_bounded):
         raise Undecidable("the factor may jump, or the operator is not Lipschitz")
     if radial := as_distance(part, axis):
         rate, center, radius = *radial, Z / radial[0]

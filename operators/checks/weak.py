@@ -67,7 +67,7 @@ def _why_weakly_continuous(operator: Operator) -> Reasons:
     if axis.discrete and local and (known.is_bounded or (smooth and not all_restrictions(expr))):
         return ("Each coordinate is a continuous function of a few coordinates, and bounded sets have bounded images.",)
     region = region_of(operator)
-    if axis.discrete and region.is_compact(axis) and (why := why_continuous(operator)):
+    if region.is_compact(axis) and (why := why_continuous(operator)):
         return (*why, "The set is compact, so in it weak and strong limits are the same.")
     return ()
 
