@@ -4,8 +4,11 @@ A subject is a key of the problem or of the method. A formula may use the method
 `theta(n+1)` is the next term of a sequence.
 """
 
+import re
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
+
+from hilbert.formula.names import GREEK, canonical
 
 __all__ = [
     "Assumed",
@@ -54,6 +57,23 @@ class GradientHas(Has):
         return f"{self.subject} is convex" if self.claim == "monotone" else f"∇{super()._words()}"
 
 
+class Sharp(NamedTuple):
+    """The sharp constant of a `measure`, such as "lipschitz", for a subject, and perhaps only `on` a set."""
+
+    measure: str
+    subject: str
+    on: str | None = None
+
+    @classmethod
+    def read(cls, text: str) -> "Sharp":
+        meaning, _, on = text.partition(" on ")
+        measure, _, subject = meaning.rpartition(" ")
+        return cls(measure, subject, on or None)
+
+    def __str__(self) -> str:
+        return f"{self.measure} {self.subject}" + (f" on {self.on}" if self.on else "")
+
+
 @dataclass(frozen=True, init=False)
 class Holds(Hypothesis):
     """A relation holds for every n. Keywords name sharp constants, as `L="lipschitz A"` or `"lipschitz A on C"`."""
@@ -64,6 +84,10 @@ class Holds(Hypothesis):
     def __init__(self, relation: str, **constants: str) -> None:
         object.__setattr__(self, "relation", relation)
         object.__setattr__(self, "constants", tuple(constants.items()))
+
+    @property
+    def sharp(self) -> dict[str, Sharp]:
+        return {name: Sharp.read(meaning) for name, meaning in self.constants}
 
     def __str__(self) -> str:
         return self.relation + self._where()
@@ -105,6 +129,11 @@ class Summable(OfSequence):
         return f"Σ {self.sequence} < ∞"
 
 
+class Bounded(OfSequence):
+    def __str__(self) -> str:
+        return f"limsup |{self.sequence}| < ∞"
+
+
 class BoundedVariation(OfSequence):
     def __str__(self) -> str:
         return f"Σ |{self.sequence}(n+1) − {self.sequence}(n)| < ∞"
@@ -140,6 +169,14 @@ class FixesIn(Hypothesis):
 
 
 @dataclass(frozen=True)
+class ShareAFixedPoint(Hypothesis):
+    subjects: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return f"{' and '.join(self.subjects)} {'have a common' if self.subjects[1:] else 'has a'} fixed point"
+
+
+@dataclass(frozen=True)
 class Assumed(Hypothesis):
     """A condition that cannot be examined. It is always reported as undecided."""
 
@@ -163,22 +200,11 @@ class Theorem:
     lemmas: tuple[str, ...] = ()
     assumes: tuple[str, ...] = ()
 
+    @property
+    def names(self) -> set[str]:
+        """The words in its hypotheses and its limit, among which are the keys that it speaks of."""
+        text = " ".join([*map(str, self.hypotheses), self.to or ""])
+        return {canonical(each) for each in re.findall(rf"[{GREEK}]|[A-Za-z]\w*", text)}
+
 
 SOLVABLE = Solvable()
-CONSTANT_STEP = Holds("step(n+1) = step")
-
-
-def vanishing(weight: str) -> tuple[Hypothesis, ...]:
-    """Return the usual conditions on the weight of an anchor."""
-    return Holds(f"0 < {weight} < 1"), Tends(weight), Diverges(weight)
-
-
-def steering(contraction: str = "contraction") -> tuple[Hypothesis, ...]:
-    """Return Tian's conditions, under which μF − γh is strongly monotone and selects one solution."""
-    constants = {"m": "strongly-monotone F", "K": "lipschitz F"}
-    return (
-        Has("h", contraction),
-        Has("F", "strongly-monotone"),
-        Holds("0 < mu and mu*K^2 < 2m", **constants),
-        Holds("0 < gamma and gamma*r < mu*(m - mu*K^2/2)", r="lipschitz h", **constants),
-    )

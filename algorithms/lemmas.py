@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,71 +12,97 @@ from hilbert.algorithms.loop import Run
 from hilbert.algorithms.notation.typed.program import OF_A_LEMMA
 from hilbert.algorithms.recording import Recording
 from hilbert.algorithms.result import Result, Stop
-from hilbert.algorithms.statements import sides_of
+from hilbert.algorithms.statements.theorems import LEMMA_FORMS, sides_of
 from hilbert.algorithms.task import Task
 from hilbert.errors import InputError
-from hilbert.vectors import norm
+from hilbert.vectors import Array, norm
 
 _MOST_STEPS = 5000
 _ROUNDING, _ARRIVED = 1e-8, 1e-6
+
+
+class Breach(NamedTuple):
+    """The first `step` that breaks a lemma, counted from 0, with the two sides there."""
+
+    step: int
+    left: float
+    right: float
+
+    def __str__(self) -> str:
+        return f"the left side is {self.left:.10g} and the right side {self.right:.10g}"
 
 
 def require_readable(task: Task) -> None:
     """Refuse a lemma whose sides are no numbers of the method's step."""
     for index, lemma in enumerate(task.fit.method.theorem.lemmas):
         try:
-            _measuring(task, lemma)
+            _measuring(task, [lemma])
         except InputError as error:
             error.keys = ["theorem", "lemmas", index]
+            error.message = f"{error.message.rstrip('.')}. {LEMMA_FORMS}"
             raise
+
+
+def sides_in(lemmas: Sequence[str]) -> dict[str, str]:
+    """Return each side of the lemmas as a measure."""
+    return {OF_A_LEMMA + side: side for lemma in lemmas for left, _, right in sides_of(lemma) for side in (left, right)}
+
+
+def steps_above_rounding(distances: Array, size: float, miss: float = 0) -> int:
+    """Count the steps until the iterates have arrived. After that, a quotient or a root would show only rounding."""
+    left_to_go = np.maximum.accumulate(distances[::-1])
+    return max(1, int((left_to_go > max(_ARRIVED * size, 1000 * miss)).sum()))
+
+
+def first_breach(lemma: str, measures: Mapping[str, Array], steps: int, size: float, miss: float = 0) -> Breach | None:
+    """Look at so many steps, of iterates of this `size`. On the grid, p has the residual `miss`."""
+    breaches = []
+    for left, sign, right in sides_of(lemma):
+        one, other = (measures[OF_A_LEMMA + side][:steps] for side in (left, right))
+        excess = np.abs(one - other) if sign == "=" else one - other if "<" in sign else other - one
+        slack = _ROUNDING * (np.abs(one) + np.abs(other)) + (1e-13 * size + 100 * miss) * max(size, 1)
+        breaches += [Breach(int(at), one[at], other[at]) for at in np.flatnonzero(excess > slack)[:1]]
+    return min(breaches, default=None)
 
 
 def tested(task: Task, result: Result) -> Iterator[str]:
     """Yield a sentence on each lemma, from a run like the one that gave `result`."""
-    for lemma in task.fit.method.theorem.lemmas:
-        if task.solution is None and _names_a_solution(task, lemma):
-            yield f"The lemma {lemma} is not tested, since no solution is stated."
-        else:
-            yield f"The lemma {lemma} {_course(task, lemma, result)}."
+    lemmas = task.fit.method.theorem.lemmas
+    testable = [each for each in lemmas if task.solution is not None or not _names_a_solution(task, each)]
+    courses = dict(zip(testable, _courses(task, testable, result), strict=False))
+    for lemma in lemmas:
+        yield f"The lemma {lemma} {courses.get(lemma, 'is not tested, since no solution is stated')}."
 
 
 def _names_a_solution(task: Task, lemma: str) -> bool:
     try:
-        _measuring(task, lemma, stand_in=False)
+        _measuring(task, [lemma], stand_in=False)
     except InputError:
         return True
     return False
 
 
-def _measuring(task: Task, lemma: str, stand_in: bool = True) -> Task:
+def _measuring(task: Task, lemmas: Sequence[str], stand_in: bool = True) -> Task:
     """Return the task with each side as a measure. To be read, a lemma needs some element for p."""
     problem = task.fit.problem
     problem = replace(problem, solution=task.x0) if problem.solution is None and stand_in else problem
-    sides = {OF_A_LEMMA + side: side for left, _, right in sides_of(lemma) for side in (left, right)}
-    return Task.of(problem, task.fit.method, task.x0, task.x1, Stop(), sides)
+    return Task.of(problem, task.fit.method, task.x0, task.x1, Stop(), sides_in(lemmas))
 
 
-def _course(task: Task, lemma: str, result: Result) -> str:
-    run = Run(_measuring(task, lemma), result.x.on.unwatched(), Recording())
+def _courses(task: Task, lemmas: Sequence[str], result: Result) -> Iterator[str]:
+    run = Run(_measuring(task, lemmas), result.x.on.unwatched(), Recording())
     found = run.advance(Stop(max_iterations=min(result.iterations, _MOST_STEPS)))
-    size = max(float(norm(task.x0.bind(result.x.on))), float(found.x.norm()))
-    miss = 0.0
-    if task.solution is not None:  # on the grid p is a solution only so nearly
-        miss = float(run.gauge(run.solution))
+    size, history = max(float(norm(task.x0.bind(result.x.on))), float(found.x.norm())), found.history
+    miss = 0.0 if task.solution is None else float(run.gauge(run.solution))  # on the grid p is a solution only nearly
+    distances = history.change if task.solution is None else np.maximum(history.change, history.error)
+    steps = steps_above_rounding(distances, size, miss)
+    assert task.measured.plan is not None
+    written = task.measured.plan.script.steps
+    for lemma in lemmas:
         if miss > 1e-4 * max(size, 1):
-            return f"is not tested, since the stated solution has a residual of {miss:.2g}"
-    # Nearer to the limit, a quotient or a root of a distance would show only rounding.
-    left_to_go = np.maximum.accumulate(found.history.change[::-1])[::-1]
-    left_to_go = left_to_go if found.history.error is None else np.maximum(left_to_go, found.history.error)
-    steps = max(1, int((left_to_go > max(_ARRIVED * size, 1000 * miss)).sum()))
-    breaches = []
-    for left, sign, right in sides_of(lemma):
-        one, other = (found.history.measures[OF_A_LEMMA + side][:steps] for side in (left, right))
-        excess = np.abs(one - other) if sign == "=" else one - other if "<" in sign else other - one
-        slack = _ROUNDING * (np.abs(one) + np.abs(other)) + (1e-13 * size + 100 * miss) * max(size, 1)
-        breaches += [(int(at), one[at], other[at]) for at in np.flatnonzero(excess > slack)[:1]]
-    first = task.measured.plan.script.steps.first if task.measured.plan else 1
-    if not breaches:
-        return f"holds up to n = {first + min(steps, found.iterations) - 1}, to within rounding (numerical evidence)"
-    at, one, other = min(breaches)
-    return f"FAILS, first at n = {first + at}: the left side is {one:.10g} and the right side {other:.10g}"
+            yield f"is not tested, since the stated solution has a residual of {miss:.2g}"
+        elif breach := first_breach(lemma, history.measures, steps, size, miss):
+            yield f"FAILS, first at {written.counter} = {written.first + breach.step}: {breach}"
+        else:
+            last = written.first + min(steps, found.iterations) - 1
+            yield f"holds up to {written.counter} = {last}, to within rounding (numerical evidence)"

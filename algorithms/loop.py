@@ -14,6 +14,7 @@ import numpy as np
 from hilbert.algorithms.compiled.changeover import Changeover
 from hilbert.algorithms.compiled.gear import Gear, Rows
 from hilbert.algorithms.measures import Recorder
+from hilbert.algorithms.notation.typed.tree import Node
 from hilbert.algorithms.recording import Recording, Sparse, due_among, following, is_due
 from hilbert.algorithms.result import History, Result, State, Status, Stop
 from hilbert.algorithms.task import Task
@@ -115,6 +116,14 @@ class Run:
             if status in ALIVE and (unknown := self._without_residual()):
                 status, message = unknown
             return self._result(status, message, brief)
+
+    def handed_over(self) -> dict[Node, Any] | None:
+        """Return what the next step of the lines needs, or None if the method has ended. The run cannot go on."""
+        gear, plain = self.changeover.gear, self.recorder.plain
+        if gear is not None and gear.engaged:
+            gear.release()
+            return gear.state
+        return plain.state() if plain else None
 
     def park(self, history: History) -> None:
         """Let go of the records, of which the latest history has all that a brief one needs."""

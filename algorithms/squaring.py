@@ -35,7 +35,7 @@ _LINEAR = ("add", "subtract", "negate", "join", "component")
 def far_iterates(task: Task, on: Discretization) -> dict[int, Array] | None:
     """Return the iterates at n = 4, 8, …, 2⁴⁰ while they are finite, or None if the method is not of this kind."""
     plan = task.measured.plan
-    if plan is None or not task.fit.method.has_lines or not _is_affine(plan):
+    if plan is None or not task.fit.method.has_lines or not is_affine(plan):
         return None
     run = Run(task.paced("plain", 1), on.unwatched(), Recording(1, 0))
     plain = run.recorder.plain
@@ -72,21 +72,31 @@ def far_iterates(task: Task, on: Discretization) -> dict[int, Array] | None:
     return found
 
 
-def _is_affine(plan: Plan) -> bool:
-    """Tell whether each step is one and the same affine map of what the step before hands on."""
+def is_affine(plan: Plan, period: int | None = 1) -> bool:
+    """Tell whether each step is an affine map of what the step before hands on, and the same after `period` steps.
+
+    With None, the map may change with n in any way.
+    """
     program, degrees = plan.program, dict[Node, int]()
     for node in Flow(program).nodes:
-        degrees[node] = _degree(node, [degrees.get(each, 2) for each in node.args], plan.values)
+        degrees[node] = _degree(node, [degrees.get(each, 2) for each in node.args], plan.values, period)
     return all(degrees[node] < 2 for node in (program.iterate, *(each.next for each in program.carried)))
 
 
-def _degree(node: Node, inputs: list[int], values: Mapping[Any, Any]) -> int:
+def repeats(key: object, period: int) -> bool:
+    """Tell whether a sequence is the same again after so many steps."""
+    return isinstance(key, Parameter) and not any(key.expr.subs(N, period * N + at).has(N) for at in range(period))
+
+
+def _degree(node: Node, inputs: list[int], values: Mapping[Any, Any], period: int | None) -> int:
     """Return 0 for a constant, 1 for an affine function of the state, and 2 for anything else."""
+    if node.op == "counter" and period is None:
+        return 0
     if node.op in ("counter", "variable", "past"):
         return 1 if node.op == "past" and node.kind.form == "vector" else 2
     if node.op == "term":
-        key = values[node.data.refs[0]]
-        return 0 if isinstance(key, Parameter) and not key.expr.has(N) else max(inputs)
+        key, is_current = values[node.data.refs[0]], node.args[0].op == "counter"
+        return 0 if repeats(key, 1) or (is_current and (not period or repeats(key, period))) else max(inputs)
     if node.op in _LINEAR or not any(inputs):
         return max(inputs, default=0)
     if node.op == "multiply":

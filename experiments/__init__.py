@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from hilbert.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from hilbert.experiments.counterexamples.search import Challenge, challenge
     from hilbert.experiments.outcomes import Outcome, Results
     from hilbert.experiments.refinement.judgement import Verdict
     from hilbert.experiments.refinement.levels import Level, Refinement
@@ -14,11 +15,13 @@ if TYPE_CHECKING:
     from hilbert.experiments.storage.results_json import load_results
 
 __all__ = [
+    "Challenge",
     "Level",
     "Outcome",
     "Refinement",
     "Results",
     "Verdict",
+    "challenge",
     "load_results",
     "refine",
     "run_study",
@@ -28,6 +31,7 @@ __all__ = [
 __getattr__ = lazy_exports(
     __name__,
     {
+        "counterexamples.search": ["Challenge", "challenge"],
         "refinement.levels": ["Level", "Refinement"],
         "refinement.refine": ["refine"],
         "report.page": ["write_report"],

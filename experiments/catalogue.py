@@ -52,6 +52,7 @@ def described(method: type[Method]) -> dict[str, Any]:
         "family": _FAMILIES[method.__module__.rpartition(".")[2]],
         "solves": (method.stated_for or method.solves).kind,
         "convergence": method.theorem.convergence,
+        "to": method.theorem.to,
         "source": method.theorem.source,
         "points": method.points(),
         "parameters": {each.name: str(each.default) for each in fields(method) if each.init},
@@ -113,7 +114,8 @@ def as_markdown() -> str:
             ]
             lines += [
                 f"- `{method['class']}` solves `{method['solves']}`, from {('x0', 'x0 and x1')[method['points'] - 1]}.",
-                f"- Source: {method['source']}. Convergence: {method['convergence']}.",
+                f"- Source: {method['source']}. Convergence: {method['convergence']}"
+                + (f", to `{method['to']}`." if method["to"] else "."),
                 f"- Parameters: {listed}.",
                 f"- Hypotheses: {_markdown('; '.join(method['hypotheses']))}.",
             ]

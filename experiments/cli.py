@@ -95,6 +95,19 @@ def check(
     commands.check(subject, claim, same_as, within, commands.chosen_space(space, interval, k_from), seconds, json)
 
 
+@app.command()
+def challenge(
+    subject: Annotated[str, typer.Argument(help="A study whose methods have theorems, or a built-in method.")],
+    seconds: Annotated[float, typer.Option(help="How long to search, for each method.")] = 20,
+    jobs: Annotated[int, typer.Option(help="Search in so many local processes.")] = 1,
+    seed: Annotated[int | None, typer.Option(help="The seed of the draws.  [default: the study's, or 0]")] = None,
+    out: Annotated[Path | None, typer.Option(help="Write a counterexample's study to this file.")] = None,
+    json: Json = False,
+) -> None:
+    """Search for a counterexample to a method's theorem."""
+    _commands("challenges").challenge(subject, seconds, jobs, seed, out, json)
+
+
 @app.command(context_settings=_FORMULA)
 def derive(
     formula: str,

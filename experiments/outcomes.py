@@ -63,7 +63,7 @@ class Outcome:
     def conflicts_with(self, audit: Audit | None) -> bool:
         """Tell whether the verdict is against a theorem whose hypotheses are all proved.
 
-        No theorem here says which solution is the limit, so another one than the stated is no conflict.
+        The stated solution need not be the one that the theorem names, so another limit is no conflict.
         """
         against = {"strong": (Verdict.GRID_DEPENDENT, Verdict.NOT_CONVERGED), "weak": (Verdict.NOT_CONVERGED,)}
         if audit is None or not audit.conclusion or ELSEWHERE in self.refinement.reason:

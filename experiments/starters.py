@@ -1,10 +1,11 @@
 """The study that `hilbert new --method` writes: a built-in method's lines, to be edited into a variant."""
 
-import json
-from dataclasses import fields
+from dataclasses import Field, fields
+from typing import Any
 
 from hilbert.algorithms import Method
-from hilbert.algorithms.problems.roles import role_of
+from hilbert.algorithms.problems.roles import ZERO, role_of
+from hilbert.experiments.study.writing import lines_of, theorem_table
 
 # A part for each role. All of them have t as a solution, and 1 − t as its image in a split problem.
 _PARTS = {
@@ -25,13 +26,11 @@ _WITH_FIXED_POINTS = '"(x(t) + {0})/2"'
 def study_with(method: type[Method]) -> str:
     """Return a study that runs a copy of a method's lines beside the method itself."""
     kind, theorem = method.stated_for or method.solves, method.theorem
-    script = method.class_script()
+    script, stated = method.class_script(), theorem_table(theorem)
     named = {term.text for line in script.lines for term in line.walk()} | {"accuracy"}
-    keys = [
-        f"{each.name} = {each.default if type(each.default) in (int, float) else _quoted(each.default)}"
-        for each in fields(method)
-        if each.init and each.name in named and role_of(each)
-    ]
+    said = theorem.names if stated else set()
+    keys = {each.name: _default(each) for each in fields(method) if each.name in named | said and role_of(each)}
+    iterate = method.iterates if method.iterates[1:] else None
     parts = [
         f"{key} = {_part(kind.kind, key, role)}" for key, role in kind.roles().items() if key not in method.ignores
     ]
@@ -51,10 +50,9 @@ def study_with(method: type[Method]) -> str:
             f"[[method]]                 # from {theorem.source}",
             'label = "my variant"',
             f'solves = "{method.solves.kind}"',
-            f"steps = '''\n{script.steps.text}\n'''",
-            *[f"iterate = {json.dumps(method.iterates)}"] * (len(method.iterates) > 1),
-            *keys,
+            *lines_of({"steps": method.printed_lines(), "iterate": iterate} | keys),
             "",
+            *["[method.theorem]", *lines_of(stated), ""] * bool(stated),
             "[[method]]                 # the original, to compare with",
             f'name = "{method.name}"',
             "",
@@ -66,8 +64,15 @@ def study_with(method: type[Method]) -> str:
     )
 
 
-def _quoted(value: object) -> str:
-    return f'"{value}"'
+def _default(key: Field[Any]) -> Any:
+    """As a bare number, the zero map would be no operator to the hypotheses."""
+    return (
+        {"constant": 0}
+        if key.default is ZERO
+        else key.default
+        if type(key.default) in (int, float)
+        else str(key.default)
+    )
 
 
 def _part(kind: str, key: str, role: str) -> str:

@@ -5,17 +5,18 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from dataclasses import fields, replace
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import sympy as sp
 
 from hilbert.algorithms.auditing import parameter_rules
 from hilbert.algorithms.auditing.findings import Audit, worst
-from hilbert.algorithms.auditing.needs import STATED_SOLUTION, Need, OfProblem, needs_of
-from hilbert.algorithms.auditing.relations import Relation, counted, filled
+from hilbert.algorithms.auditing.needs import STATED_SOLUTION, Need, OfProblem, common_fixed_point, needs_of
+from hilbert.algorithms.auditing.relations import Relation, counted, filled, template_of, text_of
 from hilbert.algorithms.auditing.solvability import solvability
 from hilbert.algorithms.hypotheses import (
+    Bounded,
     BoundedVariation,
     Diverges,
     FiniteDimension,
@@ -26,6 +27,8 @@ from hilbert.algorithms.hypotheses import (
     Hypothesis,
     InTheLimit,
     OfSequence,
+    ShareAFixedPoint,
+    Sharp,
     Solvable,
     Subdifferential,
     Summable,
@@ -36,22 +39,23 @@ from hilbert.algorithms.methods.own import OwnMethod
 from hilbert.algorithms.methods.parameters import Parameter, number
 from hilbert.algorithms.problems.base import Problem
 from hilbert.algorithms.problems.conditions import Mean, as_monotone
+from hilbert.algorithms.problems.kinds import FixedPoint
 from hilbert.algorithms.problems.roles import is_neutral
-from hilbert.algorithms.statements import hypotheses_in
+from hilbert.algorithms.statements.spelling import FORMS
+from hilbert.algorithms.statements.theorems import hypotheses_in
 from hilbert.budget import checked_seconds, clock, within
 from hilbert.errors import BudgetError, HilbertError, InputError, known_name, located, suggest
 from hilbert.formula.nodes import Expr, Given, N, Unknown
-from hilbert.formula.parse import parse
 from hilbert.formula.printing import as_text
-from hilbert.formula.scope import Scope, defining
 from hilbert.operator import Operator
 from hilbert.operators import Bifunction, Check, ConvexSet, Functional, Monotone, checks
-from hilbert.operators.checks.anchors import existence
+from hilbert.operators.checks.anchors import existence, fixes
 from hilbert.operators.checks.bifunctions import lipschitz_type, why_continuous
 from hilbert.operators.checks.claims import DEFINITIONS, MEASURES
+from hilbert.operators.checks.elements import from_point
 from hilbert.operators.checks.matrices import dimension
 from hilbert.operators.checks.profiles import is_monotone_by_construction, profile
-from hilbert.operators.checks.restriction import restricted
+from hilbert.operators.checks.restriction import contains, restricted
 from hilbert.operators.convex.convexity import is_convex
 from hilbert.operators.convex.setvalued import Composite, Graph, NormalCone
 from hilbert.symbolic.attempts import Undecidable, attempt
@@ -60,6 +64,7 @@ from hilbert.symbolic.integrability import undefined_term
 
 _BY_CONSTRUCTION = "Normal cones of convex sets and the subdifferentials of norms are maximal monotone."
 _BY_COMPOSITION = "Its functional is convex, by the rules for sums, norms, maxima, powers and logarithms."
+_FLATTEST = sp.Rational(1, 10**30)
 _PYTHON = "A Python function shows only finitely many terms, which cannot settle this."
 
 
@@ -84,7 +89,11 @@ def require_examinable(fit: Fit) -> None:
         for index, read in enumerate(hypotheses_in(method.theorem.assumes, method.vocabulary())):
             for each in read:
                 with located("theorem", "assumes", index):
-                    examiner.require_known(_for_the_sets_of(fit, each))
+                    try:
+                        examiner.require_known(_for_the_sets_of(fit, each))
+                    except InputError as error:
+                        error.message = f"{error.message.rstrip('.')}. {FORMS}"
+                        raise
 
 
 def hypotheses_of(fit: Fit) -> list[Hypothesis]:
@@ -105,9 +114,8 @@ def _for_the_sets_of(fit: Fit, hypothesis: Hypothesis) -> Hypothesis:
         return replace(hypothesis, on=None)
     if not isinstance(hypothesis, Holds):
         return hypothesis
-    meanings = {name: (meaning, *meaning.partition(" on ")) for name, meaning in hypothesis.constants}
-    constants = {name: whole if is_set(key or None) else bare for name, (whole, bare, _, key) in meanings.items()}
-    return type(hypothesis)(hypothesis.relation, **constants)
+    sharp = {name: each if is_set(each.on) else each._replace(on=None) for name, each in hypothesis.sharp.items()}
+    return type(hypothesis)(hypothesis.relation, **{name: str(each) for name, each in sharp.items()})
 
 
 def examine(fit: Fit, hypothesis: Hypothesis, seconds: float) -> Check:
@@ -135,11 +143,13 @@ class _Examiner:
     def require_known(self, hypothesis: Hypothesis) -> None:
         """Refuse a hypothesis that names what the method and the problem do not have."""
         if isinstance(hypothesis, Holds | OfSequence):
-            text, constants = _text_of(hypothesis), tuple(name for name, _ in getattr(hypothesis, "constants", ()))
-            names = tuple(name for name in {*self.values, *self.by_lines} if name not in constants)
-            _template(text, names, constants, isinstance(hypothesis, Holds))
-        subjects = [meaning.split()[1] for _, meaning in getattr(hypothesis, "constants", ())]
-        for subject in (*subjects, *filter(None, [getattr(hypothesis, "subject", None)])):
+            template_of(hypothesis, {*self.values, *self.by_lines})
+        subjects = [each.subject for each in getattr(hypothesis, "sharp", {}).values()]
+        for subject in (
+            *subjects,
+            *getattr(hypothesis, "subjects", ()),
+            *filter(None, [getattr(hypothesis, "subject", None)]),
+        ):
             if not isinstance(self._named(subject), Operator | Monotone | Functional | Bifunction | tuple):
                 raise InputError(f"'{subject}' is no operator or functional")
         self._set(getattr(hypothesis, "on", None))
@@ -164,11 +174,13 @@ class _Examiner:
             found = attempt(hypothesis.examine)
             return _undecided("No rule decides this.") if found is None else found
         if isinstance(hypothesis, Has):
-            return self._with_caveat(self._property(hypothesis), [hypothesis.subject] * (not hypothesis.on))
+            return self._with_caveat(self._property(hypothesis), not hypothesis.on)
         if isinstance(hypothesis, Solvable):
             return solvability(self.fit.judged)
         if isinstance(hypothesis, FixesIn):
             return self._fixes_in(hypothesis)
+        if isinstance(hypothesis, ShareAFixedPoint):
+            return self._share_a_fixed_point(hypothesis.subjects)
         if isinstance(hypothesis, FiniteDimension):
             finite = dimension(space := self.fit.form.space)
             return Check("", "proved" if finite else "refuted", (f"The space is {space}.",))
@@ -180,13 +192,13 @@ class _Examiner:
 
     def _of_parameters(self, hypothesis: Holds | OfSequence) -> Check:
         """A rule for limits looks only at late terms, so every term must first be shown to be a number."""
-        text = _text_of(hypothesis)
+        text = text_of(hypothesis)
         for name in (name for name in sorted(self.by_lines) if re.search(rf"(?<![A-Za-z_]){name}\b", text)):
             if name not in self.values:
                 return _undecided(f"The lines work out {name} along the run, so no rule decides this.")
         named = {key: value for key, value in self.values.items() if re.search(rf"(?<![A-Za-z_]){key}\b", text)}
         if isinstance(hypothesis, Summable | Diverges | BoundedVariation):
-            named[text] = filled(_template(text, tuple(self.values), (), False), self.values)
+            named[text] = filled(template_of(hypothesis, self.values), self.values)
         doubtful = None
         for name, sequence in named.items():
             if sequence.has(Given) or not sequence.has(N):
@@ -206,7 +218,7 @@ class _Examiner:
     def _of_defined(self, hypothesis: Holds | OfSequence) -> Check:
         if isinstance(hypothesis, Holds):
             return self._relation(hypothesis)
-        sequence = filled(_template(hypothesis.sequence, tuple(self.values), (), False), self.values)
+        sequence = filled(template_of(hypothesis, self.values), self.values)
         reason = _PYTHON if sequence.has(Given) else f"No rule decides this for {as_text(sequence)}."
         odd_start = max(self.first, 1) | 1  # only the tail counts here, and "for odd n" has to stay true
         found = attempt(_of_sequence, hypothesis, counted(sequence, odd_start))
@@ -249,8 +261,25 @@ class _Examiner:
         part = self._part(hypothesis.subject)
         if isinstance(part, Monotone) or part[1:]:
             return _undecided("No rule seeks a fixed point of several maps in a set.")
-        found = existence(restricted(part[0], self._set(hypothesis.on)))
+        C, solution = self._set(hypothesis.on), self.fit.problem.solution
+        if (
+            C
+            and solution
+            and attempt(lambda: contains(C, x := from_point(C.space, solution.expr)) and fixes(part[0], x))
+        ):
+            return Check("", "proved", ("The stated solution is one.",))
+        found = existence(restricted(part[0], C))
         return Check("", "undecided" if found.holds is None else "proved" if found.holds else "refuted", (found.why,))
+
+    def _share_a_fixed_point(self, subjects: tuple[str, ...]) -> Check:
+        parts = [self._part(each) for each in subjects]
+        maps = tuple(each for part in parts if not isinstance(part, Monotone) for each in part)
+        if len(maps) < len(parts) or len({each.domain for each in maps}) > 1:
+            return _undecided("No rule seeks a fixed point of these.")
+        found = common_fixed_point(maps, self.fit.problem.solution)
+        if found.status != "undecided" or maps[1:]:
+            return found
+        return solvability(FixedPoint(maps[0]))
 
     def _set(self, key: str | None) -> ConvexSet | None:
         """Return the set of a key of the problem, or else of the method."""
@@ -288,6 +317,8 @@ class _Examiner:
         )
         if key in parts and not gives_way:
             return parts[key]
+        if key not in self.keys and re.fullmatch(r".+_\d+", key) and key.replace("_", "") in {*parts, *self.keys}:
+            return self._named(key.replace("_", ""))
         if key not in self.keys:
             raise InputError(f"a hypothesis names '{key}', which is no key. {suggest(key, [*parts, *self.keys])}")
         return self.keys[key]
@@ -302,32 +333,33 @@ class _Examiner:
 
     def _relation(self, hypothesis: Holds) -> Check:
         """Try it with the proved bounds on the constants, which are quick, and then with the narrowest ones."""
-        names = tuple(name for name, _ in hypothesis.constants)
-        template = _template(hypothesis.relation, tuple(key for key in self.values if key not in names), names, True)
+        template = template_of(hypothesis, self.values)
+        sharp = {sp.Symbol(name, real=True): each for name, each in hypothesis.sharp.items()}
         decide = Relation.in_the_limit if isinstance(hypothesis, InTheLimit) else Relation.for_all_n
-        for narrow in (False, True) if names else (False,):
-            constants = {
-                sp.Symbol(name, real=True): self._constant(meaning, narrow) for name, meaning in hypothesis.constants
-            }
+        for narrow in (False, True) if sharp else (False,):
+            constants = {name: self._constant(each, narrow) for name, each in sharp.items()}
+            # A constant map has every positive Lipschitz constant, and 1/L needs one of those.
+            flat = [name for name, each in sharp.items() if each.measure == "lipschitz" and constants[name][1] == 0]
+            divided = [
+                name for name in flat if any(each.exp.is_negative and each.has(name) for each in template.atoms(sp.Pow))
+            ]
+            constants |= dict.fromkeys(divided, (_FLATTEST, _FLATTEST))
             found = []
             for link in sorted(sp.And.make_args(template), key=str):
                 answer = attempt(decide, relation := Relation(link, self.values, constants, self.first))
                 status, reason = answer or ("undecided", f"No rule decides {relation}.")
-                looser = {sp.Symbol(name, real=True): _looser(meaning) for name, meaning in hypothesis.constants}
-                if status == "refuted" and relation.gains_from(looser):
+                if status == "refuted" and relation.gains_from({name: _looser(each) for name, each in sharp.items()}):
                     status, reason = "undecided", f"{reason} But a constant that is not the sharp one might do."
-                check = Check("", status, (reason,))
-                named = (meaning for name, meaning in hypothesis.constants if link.has(sp.Symbol(name, real=True)))
-                found.append(self._with_caveat(check, [each for each in named if " on " not in each]))
+                is_unconfined = any(link.has(name) and not each.on for name, each in sharp.items())
+                found.append(self._with_caveat(Check("", status, (reason,)), is_unconfined))
             status = worst(found).status
             if status != "undecided":
                 break
         return Check("", status, tuple(line for each in found if each.status == status for line in each.argument))
 
-    def _constant(self, meaning: str, narrow: bool) -> tuple[Expr, Expr]:
+    def _constant(self, meaning: Sharp, narrow: bool) -> tuple[Expr, Expr]:
         """Return bounds on the best admissible constant that serves every operator behind a key."""
-        meaning, _, key = meaning.partition(" on ")
-        (name, _, subject), C = meaning.rpartition(" "), self._set(key or None)
+        name, subject, C = meaning.measure, meaning.subject, self._set(meaning.on)
         if name == "lipschitz-type":
             return attempt(lipschitz_type, self._named(subject), C, self.seconds / 2) or (sp.S.Zero, sp.oo)
         name, part = known_name(name, list(MEASURES), "constant"), self._part(subject)
@@ -346,22 +378,18 @@ class _Examiner:
         lower, upper = map(greatest if smaller else least, zip(*ends, strict=True))
         return lower, upper
 
-    def _with_caveat(self, found: Check, unconfined: list[str]) -> Check:
-        if found.status != "refuted" or not unconfined or is_neutral(getattr(self.fit.form, "C", ())):
+    def _with_caveat(self, found: Check, is_unconfined: bool) -> Check:
+        if found.status != "refuted" or not is_unconfined or is_neutral(getattr(self.fit.form, "C", ())):
             return found
         return replace(
             found, argument=(*found.argument, "The theorem asks this of the whole space. It may still hold on C.")
         )
 
 
-def _looser(meaning: str) -> int:
+def _looser(meaning: Sharp) -> int:
     """Return the direction in which a constant says less."""
-    measure = MEASURES.get(meaning.split()[0])
+    measure = MEASURES.get(meaning.measure)
     return measure.side if measure else 1
-
-
-def _text_of(hypothesis: Holds | OfSequence) -> str:
-    return hypothesis.relation if isinstance(hypothesis, Holds) else hypothesis.sequence
 
 
 def _has_convex_potential(operator: Monotone) -> bool:
@@ -397,13 +425,6 @@ def _undecided(*lines: str) -> Check:
     return Check("", "undecided", lines)
 
 
-@lru_cache(maxsize=1024)
-def _template(text: str, parameters: tuple[str, ...], constants: tuple[str, ...], condition: bool) -> Expr:
-    symbols = tuple(sp.Symbol(name, real=True) for name in constants)
-    with defining({name: sp.Function(name, real=True)(N) for name in parameters}):
-        return parse(text, Scope("a hypothesis", N, symbols=symbols, condition=condition)).expr
-
-
 _DECIDED: dict[tuple[Operator, str], Check] = {}
 
 
@@ -428,6 +449,13 @@ def _of_sequence(hypothesis: OfSequence, sequence: Expr) -> Check:
         holds, reason = set(sides) == {(0, 0)}, parameter_rules.tendency(sequence)
         if not holds and not any(below > 0 or above < 0 for below, above in sides):
             raise Undecidable("the bounds on the limit points allow that limit, and others")
+    elif isinstance(hypothesis, Bounded):
+        ends = [end for span in parameter_rules.limits(sequence) for end in (span.lo, span.hi)]
+        holds, reason = all(end.is_finite for end in ends), parameter_rules.tendency(sequence)
+        if not holds and not any(
+            span.lo == span.hi and span.lo.is_infinite for span in parameter_rules.limits(sequence)
+        ):
+            raise Undecidable("the limit points are not known to be bounded")
     elif isinstance(hypothesis, BoundedVariation):
         holds, reason = parameter_rules.variation(sequence)
     else:

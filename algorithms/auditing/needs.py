@@ -9,7 +9,7 @@ from hilbert.algorithms.hypotheses import SOLVABLE, Assumed, GradientHas, Has, H
 from hilbert.algorithms.methods.base import Fit
 from hilbert.algorithms.problems.base import Problem
 from hilbert.algorithms.problems.conditions import Mean, Member, Nearest
-from hilbert.algorithms.problems.roles import is_neutral, members
+from hilbert.algorithms.problems.roles import Operators, is_neutral, members
 from hilbert.formula.nodes import Unknown
 from hilbert.operators import Bifunction, Check, ConvexSet, Functional
 from hilbert.operators.checks.anchors import fixed_points, fixes, lies_in
@@ -57,7 +57,7 @@ def needs_of(fit: Fit) -> Iterator[Hypothesis]:
             if not any(word in claim for claim in claims for word in _AVERAGEABLE):
                 yield Has(key, "demicontractive")
             yield Need(
-                f"the maps {key} have a common fixed point", partial(_common_fixed_point, mean, problem.solution)
+                f"the maps {key} have a common fixed point", partial(common_fixed_point, mean.maps, problem.solution)
             )
     for key, parts in fit.judged.judged_parts().items():
         for part in members(parts):
@@ -86,8 +86,8 @@ def needs_of(fit: Fit) -> Iterator[Hypothesis]:
         yield Assumed("the limit is the point of the sets that is nearest to x0")
 
 
-def _common_fixed_point(mean: Mean, solution: Point | None) -> Check:
-    space, maps = mean.domain, mean.maps
+def common_fixed_point(maps: Operators, solution: Point | None) -> Check:
+    space = maps[0].domain
     if any(map(is_opaque, maps)):
         return Check("", "undecided", ("A Python function can be shown no fixed point.",))
     if all(fixes(each, zero(space)) for each in maps):

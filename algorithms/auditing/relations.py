@@ -1,20 +1,43 @@
 """Deciding a relation between a method's parameters and constants that are known to lie between bounds."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from hilbert.algorithms.auditing import parameter_rules
+from hilbert.algorithms.hypotheses import Holds, OfSequence
 from hilbert.formula.nodes import Expr, Given, N, rewrite
 from hilbert.formula.numeric import values_at
+from hilbert.formula.parse import parse
 from hilbert.formula.printing import as_text
+from hilbert.formula.scope import Scope, defining
 from hilbert.operators.checks.answer import Status
 from hilbert.symbolic.asymptotics import corners
 from hilbert.symbolic.attempts import Undecidable, attempt
 from hilbert.symbolic.comparisons import shown
 from hilbert.symbolic.reals import sign
+
+
+def text_of(hypothesis: Holds | OfSequence) -> str:
+    return hypothesis.relation if isinstance(hypothesis, Holds) else hypothesis.sequence
+
+
+def template_of(hypothesis: Holds | OfSequence, parameters: Collection[str]) -> Expr:
+    """Return the relation or the sequence of a hypothesis, with its parameters as functions and its constants as
+    symbols."""
+    constants = tuple(getattr(hypothesis, "sharp", ()))
+    names = tuple(sorted(name for name in parameters if name not in constants))
+    return _template(text_of(hypothesis), names, constants, isinstance(hypothesis, Holds))
+
+
+@lru_cache(maxsize=1024)
+def _template(text: str, parameters: tuple[str, ...], constants: tuple[str, ...], condition: bool) -> Expr:
+    symbols = tuple(sp.Symbol(name, real=True) for name in constants)
+    with defining({name: sp.Function(name, real=True)(N) for name in parameters}):
+        return parse(text, Scope("a hypothesis", N, symbols=symbols, condition=condition)).expr
 
 
 def filled(template: Expr, parameters: Mapping[str, Expr]) -> Expr:

@@ -1,6 +1,7 @@
 """Whether one element solves a problem, in exact arithmetic."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import sympy as sp
@@ -13,8 +14,9 @@ from hilbert.operators.checks.decide import proves
 from hilbert.operators.checks.elements import Formulas, from_point, image, inner, is_zero
 from hilbert.operators.checks.matrices import dimension
 from hilbert.operators.checks.pencils import floats
+from hilbert.operators.checks.profiles import profile
 from hilbert.operators.checks.restriction import center_of, contains, excess_of, factors_of
-from hilbert.operators.convex.sets import Ball, HalfSpace
+from hilbert.operators.convex.sets import Ball, HalfSpace, Projection
 from hilbert.operators.convex.setvalued import NormalCone
 from hilbert.operators.convex.sublevels import Sublevel
 from hilbert.operators.maps import gradient_of
@@ -37,13 +39,36 @@ def meets(condition: Condition, x: Formulas) -> bool:
             return False
         if isinstance(condition.upper, Nearest) or meets(condition.upper, x):
             return True
-        raise Undecidable("the solutions of the lower problem are not known")
+        if not condition.upper.total().backward and any(map(_has_one_solution_at_most, condition.lower)):
+            return True
+        return meets(replace(condition.upper, within=_solutions_of(condition.lower)), x)
     assert isinstance(condition, Zero)
     if not (attempt(_has_subgradient_zero, condition, x) or _is_stationary(condition.total(), x)):
         return False
     if not is_convex_problem(condition):
         raise Undecidable("a stationary point may be no solution")
     return True
+
+
+def _has_one_solution_at_most(condition: Condition) -> bool:
+    if condition.image is not None:
+        return False
+    if isinstance(condition, Fixed):
+        return any(profile(each).avoids_slope_one for each in condition.maps)
+    if not isinstance(condition, Zero) or not all(each.monotone for each in condition.total().backward):
+        return False
+    return (forward := condition.total().forward) is not None and proves(forward, "strongly-monotone")
+
+
+def _solutions_of(conditions: Sequence[Condition]) -> ConvexSet:
+    """Return the solutions, where they are stated as sets or as the fixed points of projections."""
+    sets: list[ConvexSet] = []
+    for each in (each for each in conditions if not each.is_trivial):
+        maps = [one for one in getattr(each, "maps", ()) if profile(one).factor != 1 or not one.is_linear]
+        if each.image or not isinstance(each, Member | Fixed) or not all(isinstance(one, Projection) for one in maps):
+            raise Undecidable("the solutions of the lower problem are not known")
+        sets += each.sets if isinstance(each, Member) else [one.onto for one in maps]
+    return meet(conditions[0].space, sets)
 
 
 def is_convex_problem(zero: Zero) -> bool:

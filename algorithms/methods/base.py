@@ -182,6 +182,11 @@ class Method:
             lines = [f"{shown(key)} = {text}" for key, value in pinned.items() if (text := _pinned(value))]
             return read_script(Steps("\n".join([cls._lines, *lines]), iterate=cls.iterates), given)
 
+    @classmethod
+    def printed_lines(cls) -> str:
+        """Return the lines of this class, in which a field that it pins is still a name."""
+        return cls._lines or ""
+
     @property
     def has_lines(self) -> bool:
         """Whether it runs by its lines, and not by an `iterate` in Python."""

@@ -4,19 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hilbert.algorithms.hypotheses import (
-    SOLVABLE,
-    Assumed,
-    Has,
-    Holds,
-    InTheLimit,
-    Tends,
-    Theorem,
-    vanishing,
-)
 from hilbert.algorithms.methods.base import Method
 from hilbert.algorithms.methods.extragradient import MONOTONE, SHORT_STEP
 from hilbert.algorithms.methods.parameters import Parameter
+from hilbert.algorithms.methods.wordings import SOLVABLE, stated, vanishing
 from hilbert.algorithms.problems.kinds import (
     SplitVariationalFixedPoint,
     SplitVariationalNullPoint,
@@ -26,8 +17,8 @@ from hilbert.algorithms.problems.kinds import (
 from hilbert.algorithms.problems.roles import ZERO, Multiple, Stated, fixed
 from hilbert.operator import Operator
 
-_RELAXED = Holds("0 < eta < 2")
-_PSEUDOMONOTONE = (Has("A", "pseudomonotone", "C"), Has("A", "weakly-continuous", "C"))
+_RELAXED = "0 < eta < 2"
+_PSEUDOMONOTONE = ("A is pseudomonotone on C", "A is weakly sequentially continuous on C")
 
 
 @dataclass(frozen=True)
@@ -44,7 +35,7 @@ class ProjectionContraction(Method):
         x_{n+1} = x_n − η γ_n Θ_n
     """
     solves = VariationalInequality
-    theorem = Theorem("He (1997), as (4) in Jolaoso and Aphane (2020)", "weak", (*MONOTONE, _RELAXED))
+    theorem = stated("He (1997), as (4) in Jolaoso and Aphane (2020)", "weak", (*MONOTONE, _RELAXED))
 
 
 @dataclass(frozen=True)
@@ -72,20 +63,21 @@ class Cholamjiak(Method):
         x_{n+1} = (1 − α_n − δ_n) x_n + α_n z_n
     """
     solves = VariationalInequality
-    theorem = Theorem(
+    theorem = stated(
         "Cholamjiak, Thong and Cho (2020), as (5) in Jolaoso and Aphane (2020)",
         "strong",
         (
             *_PSEUDOMONOTONE,
             *SHORT_STEP,
             _RELAXED,
-            Holds("0 < alpha < 1 - delta"),
-            Holds("0 <= theta and 0 < tau"),
-            InTheLimit("0 < alpha"),
-            Tends("tau/alpha"),
+            "0 < alpha < 1 - delta",
+            "0 <= theta and 0 < tau",
+            "0 < alpha in the limit",
+            "tau/alpha → 0",
             *vanishing("delta"),
-            Tends("tau/delta"),
+            "tau/delta → 0",
         ),
+        to="P_Ω(0)",
     )
 
 
@@ -107,37 +99,38 @@ class Dong(Method):
         x_{n+1} = (1 − α_n) w_n + α_n T z_n
     """
     solves = VariationalFixedPoint
-    theorem = Theorem(
+    theorem = stated(
         "Dong et al. (2018), as (12) in Jolaoso and Aphane (2020)",
         "weak",
         (
             *MONOTONE,
-            Has("T", "nonexpansive"),
+            "T is nonexpansive",
             _RELAXED,
-            Holds("theta(1) = 0 and theta <= theta(n+1)"),
-            InTheLimit("theta < 1"),
-            InTheLimit("0 < alpha < 1"),
-            Assumed("α stays below the bound (13) for some σ, δ > 0"),
+            "theta(1) = 0 and theta <= theta(n+1)",
+            "theta < 1 in the limit",
+            "0 < alpha < 1 in the limit",
+            "assume: α stays below the bound (13) for some σ, δ > 0",
         ),
     )
 
 
-_B = {"m": "strongly-monotone B", "K": "lipschitz B"}
 _VISCOUS = (
     *_PSEUDOMONOTONE,
     SOLVABLE,
-    Has("f", "contraction"),
-    Has("B", "strongly-monotone"),
-    Has("B", "contraction"),
-    Holds("0 < xi and xi*K^2 < 2m", **_B),
-    Holds("0 <= nu and nu*r < 1 and 1 - xi*(2m - xi*K^2) < (1 - nu*r)^2", r="lipschitz f", **_B),
-    Holds("0 < eta < 2 and 0 < rho < 1 and 0 < vartheta < 1"),
+    "f is a contraction",
+    "B is strongly-monotone",
+    "B is a contraction",
+    "0 < xi and xi*K^2 < 2m, where m is the strongly-monotone constant of B and K is the lipschitz constant of B",
+    "0 <= nu and nu*r < 1 and 1 - xi*(2m - xi*K^2) < (1 - nu*r)^2, "
+    "where r is the lipschitz constant of f "
+    "and m is the strongly-monotone constant of B and K is the lipschitz constant of B",
+    "0 < eta < 2 and 0 < rho < 1 and 0 < vartheta < 1",
     *vanishing("delta"),
-    Holds("0 < tau < 1"),
-    Tends("tau/delta"),
-    InTheLimit("0 < theta < 1"),
+    "0 < tau < 1",
+    "tau/delta → 0",
+    "0 < theta < 1 in the limit",
 )
-_OF_T = (Has("T", "demicontractive"), InTheLimit("0 < zeta < 1 - q", q="demicontractive T"))
+_OF_T = ("T is demicontractive", "0 < zeta < 1 - q in the limit, where q is the demicontractive constant of T")
 
 
 @dataclass(frozen=True)
@@ -179,17 +172,18 @@ class JolaosoAphane(Method):
         x_{n+1} = δ_n ν f(x_n) + θ_n x_n + ((1 − θ_n) I − δ_n ξ B) v_n
     """
     solves = SplitVariationalFixedPoint
-    theorem = Theorem(
+    theorem = stated(
         "Jolaoso and Aphane (2020), Algorithm 1",
         "strong",
         (
             *_VISCOUS,
             *_OF_T,
-            Has("U", "demicontractive(varrho)"),
-            Holds("alpha > 3 and epsilon > 0"),
-            Has("T", "demiclosed"),
-            Has("U", "demiclosed"),
+            "U is demicontractive(varrho)",
+            "alpha > 3 and epsilon > 0",
+            "I − T is demiclosed at 0",
+            "I − U is demiclosed at 0",
         ),
+        to="P_Ω(p − ξ B p + ν f(p))",
     )
 
 
@@ -213,10 +207,11 @@ class JolaosoAphaneUnsplit(JolaosoAphane):
         x_{n+1} = δ_n ν f(x_n) + θ_n x_n + ((1 − θ_n) I − δ_n ξ B) v_n
     """
     solves = VariationalFixedPoint  # type: ignore[assignment]
-    theorem = Theorem(
+    theorem = stated(
         "Jolaoso and Aphane (2020), Algorithm 2",
         "strong",
-        (*_VISCOUS, *_OF_T, Holds("alpha > 0"), Has("T", "demiclosed")),
+        (*_VISCOUS, *_OF_T, "alpha > 0", "I − T is demiclosed at 0"),
+        to="P_Ω(p − ξ B p + ν f(p))",
     )
 
 
@@ -246,14 +241,15 @@ class JolaosoAphaneNullPoint(JolaosoAphane):
         x_{n+1} = δ_n ν f(x_n) + θ_n x_n + ((1 − θ_n) I − δ_n ξ B) v_n
     """
     solves = SplitVariationalNullPoint  # type: ignore[assignment]
-    theorem = Theorem(
+    theorem = stated(
         "Jolaoso and Aphane (2020), Algorithm 3",
         "strong",
         (
             *_VISCOUS,
-            Has("B1", "monotone"),
-            Has("B2", "monotone"),
-            InTheLimit("0 < zeta < 1"),
-            Holds("alpha > 0 and epsilon > 0 and step > 0"),
+            "B1 is monotone",
+            "B2 is monotone",
+            "0 < zeta < 1 in the limit",
+            "alpha > 0 and epsilon > 0 and step > 0",
         ),
+        to="P_Ω(p − ξ B p + ν f(p))",
     )

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hilbert.algorithms.hypotheses import CONSTANT_STEP, SOLVABLE, Has, Holds, InTheLimit, Theorem, vanishing
 from hilbert.algorithms.methods.base import Method
 from hilbert.algorithms.methods.parameters import Parameter
+from hilbert.algorithms.methods.wordings import CONSTANT_STEP, SOLVABLE, stated, vanishing
 from hilbert.algorithms.problems.kinds import (
     BilevelVariationalInequality,
     Equilibrium,
@@ -15,10 +15,14 @@ from hilbert.algorithms.problems.kinds import (
 )
 from hilbert.algorithms.problems.roles import Stated
 
-SHORT_STEP = (Has("A", "lipschitz"), InTheLimit("0 < step and step*L < 1", L="lipschitz A"), SOLVABLE)
+SHORT_STEP = (
+    "A is lipschitz",
+    "0 < step and step*L < 1 in the limit, where L is the lipschitz constant of A",
+    SOLVABLE,
+)
 # A step that evaluates A outside C needs it to be Lipschitz everywhere, but monotone still only on C.
-MONOTONE = (Has("A", "monotone", "C"), *SHORT_STEP)
-_ON_C = (Has("A", "monotone", "C"), Has("A", "lipschitz", "C"))
+MONOTONE = ("A is monotone on C", *SHORT_STEP)
+_ON_C = ("A is monotone on C", "A is lipschitz on C")
 
 
 @dataclass(frozen=True)
@@ -32,10 +36,10 @@ class Extragradient(Method):
         x_{n+1} = P_C(x_n − step_n A y_n)
     """
     solves = VariationalInequality
-    theorem = Theorem(
+    theorem = stated(
         "Korpelevich (1976), as (2) in Jolaoso and Aphane (2020)",
         "weak",
-        (*_ON_C, InTheLimit("0 < step and step*L < 1", L="lipschitz A on C"), SOLVABLE),
+        (*_ON_C, "0 < step and step*L < 1 in the limit, where L is the lipschitz constant of A on C", SOLVABLE),
     )
 
 
@@ -51,7 +55,7 @@ class SubgradientExtragradient(Method):
         x_{n+1} = P_{H_n}(x_n − step_n A y_n)
     """
     solves = VariationalInequality
-    theorem = Theorem("Censor, Gibali and Reich (2011), as (3) in Jolaoso and Aphane (2020)", "weak", MONOTONE)
+    theorem = stated("Censor, Gibali and Reich (2011), as (3) in Jolaoso and Aphane (2020)", "weak", MONOTONE)
 
 
 @dataclass(frozen=True)
@@ -69,10 +73,15 @@ class Popov(Method):
         y_1 = x_1
     """
     solves = VariationalInequality
-    theorem = Theorem(
+    theorem = stated(
         "Popov (1980)",
         "weak",
-        (_ON_C[0], InTheLimit("0 < step and 3step*L < 1", L="lipschitz A on C"), CONSTANT_STEP, SOLVABLE),
+        (
+            _ON_C[0],
+            "0 < step and 3step*L < 1 in the limit, where L is the lipschitz constant of A on C",
+            CONSTANT_STEP,
+            SOLVABLE,
+        ),
     )
 
 
@@ -90,18 +99,18 @@ class SteepestDescentExtragradient(Method):
         x_{n+1} = z_n − α_n μ F z_n
     """
     solves = BilevelVariationalInequality
-    theorem = Theorem(
+    theorem = stated(
         "Korpelevich's step in Yamada's (2001) method, as in Maingé (2008)",
         "strong",
-        (*MONOTONE, Has("F", "strongly-monotone"), Has("F", "lipschitz"), Holds("0 < mu"), *vanishing("alpha")),
+        (*MONOTONE, "F is strongly-monotone", "F is lipschitz", "0 < mu", *vanishing("alpha")),
     )
 
 
 _DEMICONTRACTIVE = (
     *MONOTONE,
-    Has("T", "demicontractive"),
-    Has("T", "demiclosed"),
-    InTheLimit("0 < beta < 1 - q", q="demicontractive T"),
+    "T is demicontractive",
+    "I − T is demiclosed at 0",
+    "0 < beta < 1 - q in the limit, where q is the demicontractive constant of T",
 )
 
 
@@ -123,10 +132,11 @@ class ThongHieu(Method):
         x_{n+1} = (1 − α_n − β_n) z_n + β_n T z_n
     """
     solves = VariationalFixedPoint
-    theorem = Theorem(
+    theorem = stated(
         "Thong and Hieu (2018), as (10) in Jolaoso and Aphane (2020)",
         "strong",
         (*_DEMICONTRACTIVE, *vanishing("alpha")),
+        to="P_Ω(0)",
     )
 
 
@@ -143,10 +153,11 @@ class ThongHieuScaled(ThongHieu):
         z_n = P_{H_n}(x_n − step_n A y_n)
         x_{n+1} = (1 − β_n) α_n z_n + β_n T z_n
     """
-    theorem = Theorem(
+    theorem = stated(
         "Thong and Hieu (2018), as (11) in Jolaoso and Aphane (2020)",
         "strong",
         (*_DEMICONTRACTIVE, *vanishing("(1 - alpha)")),
+        to="P_Ω(0)",
     )
 
 
@@ -164,15 +175,15 @@ class EquilibriumExtragradient(Method):
         x_{n+1} = argmin{step_n F(y_n, y) + ‖y − x_n‖²/2 : y ∈ C}
     """
     solves = Equilibrium
-    theorem = Theorem(
+    theorem = stated(
         "Tran, Le and Nguyen (2008)",
         "weak",
         (
             SOLVABLE,
-            Has("F", "pseudomonotone", "C"),
-            Has("F", "weakly-continuous"),
-            Has("F", "lipschitz-type", "C"),
-            Holds("step > 0"),
-            InTheLimit("0 < step and 2step*c < 1", c="lipschitz-type F on C"),
+            "F is pseudomonotone on C",
+            "F is weakly sequentially continuous",
+            "F is lipschitz-type on C",
+            "step > 0",
+            "0 < step and 2step*c < 1 in the limit, where c is the lipschitz-type constant of F on C",
         ),
     )

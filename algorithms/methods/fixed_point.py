@@ -4,29 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hilbert.algorithms.hypotheses import (
-    SOLVABLE,
-    Assumed,
-    BoundedVariation,
-    Diverges,
-    FixesIn,
-    Has,
-    Holds,
-    InTheLimit,
-    Theorem,
-    steering,
-    vanishing,
-)
 from hilbert.algorithms.methods.base import Method
 from hilbert.algorithms.methods.parameters import Parameter
+from hilbert.algorithms.methods.wordings import SOLVABLE, stated, steering, vanishing
 from hilbert.algorithms.problems.kinds import FixedPoint, HierarchicalFixedPoint
 from hilbert.algorithms.problems.roles import ALL, IDENTITY, ZERO, Stated, fixed
 from hilbert.operator import Operator
 from hilbert.operators import ConvexSet
 
-_NONEXPANSIVE = (Has("T", "nonexpansive"), SOLVABLE)
-_ANCHORED = (*_NONEXPANSIVE, *vanishing("weight"), BoundedVariation("weight"))
-_HYBRID = (*_NONEXPANSIVE, Holds("0 <= alpha <= 1"), InTheLimit("alpha < 1"))
+_NONEXPANSIVE = ("T is nonexpansive", SOLVABLE)
+_ANCHORED = (*_NONEXPANSIVE, *vanishing("weight"), "Σ |weight(n+1) − weight(n)| < ∞")
+_HYBRID = (*_NONEXPANSIVE, "0 <= alpha <= 1", "alpha < 1 in the limit")
 
 
 @dataclass(frozen=True)
@@ -35,7 +23,7 @@ class Picard(Method):
 
     steps = "x_{n+1} = T x_n"
     solves = FixedPoint
-    theorem = Theorem("Banach (1922)", "strong", (Has("T", "contraction"),))
+    theorem = stated("Banach (1922)", "strong", ("T is a contraction",))
 
 
 @dataclass(frozen=True)
@@ -46,10 +34,10 @@ class KrasnoselskiiMann(Method):
 
     steps = "x_{n+1} = (1 − relaxation_n) x_n + relaxation_n T x_n"
     solves = FixedPoint
-    theorem = Theorem(
+    theorem = stated(
         "Mann (1953), Krasnoselskii (1955)",
         "weak",
-        (*_NONEXPANSIVE, Holds("0 <= relaxation <= 1"), Diverges("relaxation*(1 - relaxation)")),
+        (*_NONEXPANSIVE, "0 <= relaxation <= 1", "Σ relaxation*(1 - relaxation) = ∞"),
     )
 
 
@@ -68,14 +56,14 @@ class Ishikawa(Method):
         x_{n+1} = (1 − α_n) x_n + α_n T y_n
     """
     solves = FixedPoint
-    theorem = Theorem(
+    theorem = stated(
         "Ishikawa (1974), Tan and Xu (1993)",
         "weak",
         (
             *_NONEXPANSIVE,
-            Holds("0 <= alpha <= 1 and 0 <= beta <= 1"),
-            InTheLimit("0 < alpha < 1"),
-            InTheLimit("beta < 1"),
+            "0 <= alpha <= 1 and 0 <= beta <= 1",
+            "0 < alpha < 1 in the limit",
+            "beta < 1 in the limit",
         ),
     )
 
@@ -88,7 +76,7 @@ class Halpern(Method):
 
     steps = "x_{n+1} = weight_n x_0 + (1 − weight_n) T x_n"
     solves, selects_nearest = FixedPoint, True
-    theorem = Theorem("Halpern (1967), Wittmann (1992)", "strong", _ANCHORED)
+    theorem = stated("Halpern (1967), Wittmann (1992)", "strong", _ANCHORED, to="P_Ω(x_0)")
 
 
 @dataclass(frozen=True)
@@ -102,7 +90,7 @@ class Haugazeau(Method):
         x_{n+1} = P_{C_n ∩ Q_n}(x_0)
     """
     solves, selects_nearest = FixedPoint, True
-    theorem = Theorem("Haugazeau (1968)", "strong", _NONEXPANSIVE)
+    theorem = stated("Haugazeau (1968)", "strong", _NONEXPANSIVE, to="P_Ω(x_0)")
 
 
 @dataclass(frozen=True)
@@ -118,7 +106,7 @@ class NakajoTakahashi(Method):
         x_{n+1} = P_{C_n ∩ Q_n}(x_0)
     """
     solves, selects_nearest = FixedPoint, True
-    theorem = Theorem("Nakajo and Takahashi (2003)", "strong", _HYBRID)
+    theorem = stated("Nakajo and Takahashi (2003)", "strong", _HYBRID, to="P_Ω(x_0)")
 
 
 @dataclass(frozen=True)
@@ -134,7 +122,7 @@ class ShrinkingProjection(Method):
         x_{n+1} = P_{C_{n+1}}(x_0)
     """
     solves, selects_nearest = FixedPoint, True
-    theorem = Theorem("Takahashi, Takeuchi and Kubota (2008)", "strong", _HYBRID)
+    theorem = stated("Takahashi, Takeuchi and Kubota (2008)", "strong", _HYBRID, to="P_Ω(x_0)")
 
 
 @dataclass(frozen=True)
@@ -152,7 +140,12 @@ class Tian(Method):
 
     steps = "x_{n+1} = weight_n γ h(x_n) + (I − weight_n μ F) T x_n"
     solves = FixedPoint
-    theorem = Theorem("Tian (2010), as (14) in Deepho and Kumam (2014)", "strong", (*_ANCHORED, *steering()))
+    theorem = stated(
+        "Tian (2010), as (14) in Deepho and Kumam (2014)",
+        "strong",
+        (*_ANCHORED, *steering()),
+        to="P_Ω(p − μ F p + γ h(p))",
+    )
 
 
 @dataclass(frozen=True)
@@ -163,8 +156,11 @@ class Viscosity(Tian):
     mu: Stated[float] = fixed(1)
     F: Stated[Operator] = fixed(IDENTITY)
 
-    theorem = Theorem(
-        "Moudafi (2000), as (7) in Jolaoso and Aphane (2020)", "strong", (*_ANCHORED, Has("h", "contraction"))
+    theorem = stated(
+        "Moudafi (2000), as (7) in Jolaoso and Aphane (2020)",
+        "strong",
+        (*_ANCHORED, "h is a contraction"),
+        to="P_Ω(h(p))",
     )
 
 
@@ -175,7 +171,9 @@ class HybridSteepestDescent(Tian):
     gamma: Stated[float] = fixed(1)
     h: Stated[Operator] = fixed(ZERO)
 
-    theorem = Theorem("Yamada (2001), as (13) in Deepho and Kumam (2014)", "strong", (*_ANCHORED, *steering()[1:3]))
+    theorem = stated(
+        "Yamada (2001), as (13) in Deepho and Kumam (2014)", "strong", (*_ANCHORED, *steering()[1:3]), to="P_Ω(p − F p)"
+    )
 
 
 @dataclass(frozen=True)
@@ -199,14 +197,14 @@ class Jung(Method):
         x_{n+1} = α_n γ h(x_n) + β_n x_n + ((1 − β_n) I − α_n μ F) u_n
     """
     solves = FixedPoint
-    theorem = Theorem(
+    theorem = stated(
         "Jung (2011), as (8) in Tian and Huang (2014)",
         "strong",
         (
-            Has("T", "strictly-pseudocontractive(kappa)"),
-            FixesIn("T", "C"),
+            "T is strictly-pseudocontractive(kappa)",
+            "T has a fixed point in C",
             *vanishing("alpha"),
-            InTheLimit("0 < beta < 1"),
+            "0 < beta < 1 in the limit",
             *steering(),
         ),
     )
@@ -228,13 +226,13 @@ class MoudafiHierarchical(Method):
         y_n = sum(T_i x_n, i, 1, len(T))/len(T)
     """
     solves = HierarchicalFixedPoint
-    theorem = Theorem(
+    theorem = stated(
         "Moudafi (2007), as stated in Ugwunnadi et al. (2023)",
         "weak",
         (
-            Has("S", "nonexpansive"),
+            "S is nonexpansive",
             *_NONEXPANSIVE,
-            Holds("0 < alpha < 1 and 0 < sigma < 1"),
-            Assumed("Moudafi's further conditions on σ and on the iterates hold"),
+            "0 < alpha < 1 and 0 < sigma < 1",
+            "assume: Moudafi's further conditions on σ and on the iterates hold",
         ),
     )

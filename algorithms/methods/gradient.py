@@ -5,28 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from hilbert.algorithms.hypotheses import (
-    SOLVABLE,
-    BoundedVariation,
-    GradientHas,
-    Has,
-    Holds,
-    InTheLimit,
-    Tends,
-    Theorem,
-    steering,
-    vanishing,
-)
 from hilbert.algorithms.methods.base import Method
 from hilbert.algorithms.methods.parameters import Parameter
+from hilbert.algorithms.methods.wordings import SOLVABLE, stated, steering, vanishing
 from hilbert.algorithms.problems.kinds import Minimization
 from hilbert.algorithms.problems.roles import IDENTITY, ZERO, Stated, fixed
 from hilbert.operator import Operator
 
-CONVEX = (GradientHas("f", "monotone"), GradientHas("f", "lipschitz"), SOLVABLE)
-_SMOOTH = (*CONVEX, InTheLimit("0 < step and step*L < 2", L="lipschitz f"))
-_EXPLICIT = (*_SMOOTH, *vanishing("theta"), BoundedVariation("theta"), BoundedVariation("step"))
-_IMPLICIT = (*_SMOOTH, Holds("0 < theta < 1"), Tends("theta"))
+CONVEX = ("f is convex", "∇f is lipschitz", SOLVABLE)
+_SMOOTH = (*CONVEX, "0 < step and step*L < 2 in the limit, where L is the lipschitz constant of f")
+_EXPLICIT = (*_SMOOTH, *vanishing("theta"), "Σ |theta(n+1) − theta(n)| < ∞", "Σ |step(n+1) − step(n)| < ∞")
+_IMPLICIT = (*_SMOOTH, "0 < theta < 1", "theta → 0")
 
 
 @dataclass(frozen=True)
@@ -46,14 +35,14 @@ class GradientProjection(GradientMethod):
     step: Stated[Parameter] = "1/L"
 
     steps = "x_{n+1} = P_C(x_n − step_n ∇f(x_n))"
-    theorem = Theorem(
+    theorem = stated(
         "Levitin and Polyak (1966), as (1.3) in Tian and Li (2012)",
         "weak",
         (
-            GradientHas("f", "monotone", "C"),
-            GradientHas("f", "lipschitz", "C"),
+            "f is convex on C",
+            "∇f is lipschitz on C",
             SOLVABLE,
-            InTheLimit("0 < step and step*L < 2", L="lipschitz f on C"),
+            "0 < step and step*L < 2 in the limit, where L is the lipschitz constant of f on C",
         ),
     )
 
@@ -66,10 +55,10 @@ class RelaxedGradientProjection(GradientMethod):
     alpha: Stated[Parameter] = 0.75
 
     steps = "x_{n+1} = (1 − α_n) x_n + α_n P_C(x_n − step_n ∇f(x_n))"
-    theorem = Theorem(
+    theorem = stated(
         "Xu (2011), as (1.5) in Tian and Li (2012)",
         "weak",
-        (*_SMOOTH, InTheLimit("0 < alpha and alpha*(2 + step*L) < 4", L="lipschitz f")),
+        (*_SMOOTH, "0 < alpha and alpha*(2 + step*L) < 4 in the limit, where L is the lipschitz constant of f"),
     )
 
 
@@ -92,7 +81,7 @@ class HybridGradientProjection(GradientMethod):
         y_n = P_C(x_n − step_n ∇f(x_n))
         x_{n+1} = θ_n γ h(x_n) + (I − θ_n μ F) y_n
     """
-    theorem = Theorem("Tian and Li (2012), (3.29)", "strong", (*_EXPLICIT, *steering()))
+    theorem = stated("Tian and Li (2012), (3.29)", "strong", (*_EXPLICIT, *steering()), to="P_Ω(p − μ F p + γ h(p))")
 
 
 @dataclass(frozen=True)
@@ -101,7 +90,9 @@ class LinearGradientProjection(HybridGradientProjection):
 
     mu: Stated[float] = fixed(1)
 
-    theorem = Theorem("Tian and Li (2012), Corollary 3.7", "strong", (*_EXPLICIT, *steering()))
+    theorem = stated(
+        "Tian and Li (2012), Corollary 3.7", "strong", (*_EXPLICIT, *steering()), to="P_Ω(p − μ F p + γ h(p))"
+    )
 
 
 @dataclass(frozen=True)
@@ -111,8 +102,11 @@ class ViscosityGradientProjection(LinearGradientProjection):
     gamma: Stated[float] = fixed(1)
     F: Stated[Operator] = fixed(IDENTITY)
 
-    theorem = Theorem(
-        "Xu (2011), as (1.6) and Corollary 3.6 in Tian and Li (2012)", "strong", (*_EXPLICIT, Has("h", "contraction"))
+    theorem = stated(
+        "Xu (2011), as (1.6) and Corollary 3.6 in Tian and Li (2012)",
+        "strong",
+        (*_EXPLICIT, "h is a contraction"),
+        to="P_Ω(h(p))",
     )
 
 
@@ -130,7 +124,7 @@ class ImplicitGradientProjection(HybridGradientProjection):
         x_{n+1} = θ_n γ h(x_{n+1}) + (I − θ_n μ F) y_n
     """
     nonexpansive = ("y",)
-    theorem = Theorem("Tian and Li (2012), (3.6)", "strong", (*_IMPLICIT, *steering()))
+    theorem = stated("Tian and Li (2012), (3.6)", "strong", (*_IMPLICIT, *steering()), to="P_Ω(p − μ F p + γ h(p))")
 
 
 @dataclass(frozen=True)
@@ -139,7 +133,9 @@ class ImplicitLinearGradientProjection(ImplicitGradientProjection):
 
     mu: Stated[float] = fixed(1)
 
-    theorem = Theorem("Tian and Li (2012), Corollary 3.3", "strong", (*_IMPLICIT, *steering()))
+    theorem = stated(
+        "Tian and Li (2012), Corollary 3.3", "strong", (*_IMPLICIT, *steering()), to="P_Ω(p − μ F p + γ h(p))"
+    )
 
 
 @dataclass(frozen=True)
@@ -149,4 +145,4 @@ class ImplicitViscosityGradientProjection(ImplicitLinearGradientProjection):
     gamma: Stated[float] = fixed(1)
     F: Stated[Operator] = fixed(IDENTITY)
 
-    theorem = Theorem("Tian and Li (2012), Corollary 3.4", "strong", (*_IMPLICIT, Has("h", "contraction")))
+    theorem = stated("Tian and Li (2012), Corollary 3.4", "strong", (*_IMPLICIT, "h is a contraction"), to="P_Ω(h(p))")

@@ -4,22 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hilbert.algorithms.hypotheses import (
-    CONSTANT_STEP,
-    SOLVABLE,
-    Assumed,
-    Diverges,
-    Has,
-    Holds,
-    InTheLimit,
-    Summable,
-    Tends,
-    Theorem,
-    vanishing,
-)
 from hilbert.algorithms.methods.base import Method
 from hilbert.algorithms.methods.parameters import Parameter
 from hilbert.algorithms.methods.split import MONOTONE_PAIR
+from hilbert.algorithms.methods.wordings import CONSTANT_STEP, SOLVABLE, stated, vanishing
 from hilbert.algorithms.problems.kinds import (
     SplitMinimization,
     SplitMixedEquilibrium,
@@ -32,23 +20,23 @@ from hilbert.operator import Operator
 _SPLIT = (
     *MONOTONE_PAIR,
     SOLVABLE,
-    Has("f", "inverse-strongly-monotone"),
-    Has("g", "inverse-strongly-monotone"),
-    Holds("step < 2a", a="inverse-strongly-monotone f"),
-    Holds("step < 2a", a="inverse-strongly-monotone g"),
-    Has("S", "nonexpansive"),
-    Holds("0 < alpha < 1 and 0 < sigma < 1"),
+    "f is inverse-strongly-monotone",
+    "g is inverse-strongly-monotone",
+    "step < 2a, where a is the inverse-strongly-monotone constant of f",
+    "step < 2a, where a is the inverse-strongly-monotone constant of g",
+    "S is nonexpansive",
+    "0 < alpha < 1 and 0 < sigma < 1",
 )
-_FIXED_STEP = Holds("0 < gamma and gamma*K^2 < 1", K="lipschitz A")
+_FIXED_STEP = "0 < gamma and gamma*K^2 < 1, where K is the lipschitz constant of A"
 _FADING = (
-    Summable("sigma"),
-    InTheLimit("step > 0"),
-    InTheLimit("step < 2a", a="inverse-strongly-monotone f"),
-    InTheLimit("step < 2a", a="inverse-strongly-monotone g"),
-    Assumed("‖x − u‖/(ασ) → 0 along the iterates"),
+    "Σ sigma < ∞",
+    "step > 0 in the limit",
+    "step < 2a in the limit, where a is the inverse-strongly-monotone constant of f",
+    "step < 2a in the limit, where a is the inverse-strongly-monotone constant of g",
+    "assume: ‖x − u‖/(ασ) → 0 along the iterates",
 )
-_KAZMI = (*_SPLIT, Has("T", "nonexpansive"), _FIXED_STEP, *_FADING)
-_FAMILY = (*_SPLIT, *_FADING, InTheLimit("0 < delta < 1 - q", q="strictly-pseudocontractive T"))
+_KAZMI = (*_SPLIT, "T is nonexpansive", _FIXED_STEP, *_FADING)
+_FAMILY = (*_SPLIT, *_FADING, "0 < delta < 1 - q in the limit, where q is the strictly-pseudocontractive constant of T")
 
 
 @dataclass(frozen=True)
@@ -71,7 +59,7 @@ class Kazmi(Method):
         x_{n+1} = U_n(u_n + γ A^*(V_n − I)A u_n)
     """
     solves, ignores = SplitVariationalInclusion, ("W",)
-    theorem = Theorem("Kazmi et al., as (7) in Ugwunnadi et al. (2023)", "weak", _KAZMI)
+    theorem = stated("Kazmi et al., as (7) in Ugwunnadi et al. (2023)", "weak", _KAZMI)
 
 
 @dataclass(frozen=True)
@@ -79,7 +67,7 @@ class KazmiEquilibrium(Kazmi):
     """Kazmi's method, where the resolvents are those of the bifunctions, and `step` is r."""
 
     stated_for = SplitMixedEquilibrium
-    theorem = Theorem("Kazmi, Ali and Furkan (2018), as (4) in Ugwunnadi et al. (2023)", "weak", _KAZMI)
+    theorem = stated("Kazmi, Ali and Furkan (2018), as (4) in Ugwunnadi et al. (2023)", "weak", _KAZMI)
 
 
 @dataclass(frozen=True)
@@ -101,7 +89,7 @@ class KimMajee(Kazmi):
         u_n = (1 − α_n) x_n + α_n (σ_n S x_n + (1 − σ_n) y_n)
         x_{n+1} = U_n(u_n + γ A^*(V_n − I)A u_n)
     """
-    theorem = Theorem("Kim and Majee (2020), as (8) in Ugwunnadi et al. (2023)", "weak", (*_FAMILY, _FIXED_STEP))
+    theorem = stated("Kim and Majee (2020), as (8) in Ugwunnadi et al. (2023)", "weak", (*_FAMILY, _FIXED_STEP))
 
 
 @dataclass(frozen=True)
@@ -125,21 +113,22 @@ class Wen(Kazmi):
         x_{n+1} = U_n(u_n + γ A^*(V_n − I)A u_n)
     """
     ignores = ("T", "W")  # type: ignore[assignment]
-    theorem = Theorem(
+    theorem = stated(
         "Wen (2021), as (9) in Ugwunnadi et al. (2023)",
         "strong",
         (
             *_SPLIT,
             _FIXED_STEP,
             CONSTANT_STEP,
-            Has("D", "strongly-monotone"),
-            Has("D", "lipschitz"),
-            InTheLimit("0 < alpha and 0 < sigma < 1"),
-            Holds("mu > 0"),
-            Tends("mu"),
-            Diverges("mu"),
-            Tends("mu(n+1)/mu", 1),
+            "D is strongly-monotone",
+            "D is lipschitz",
+            "0 < alpha and 0 < sigma < 1 in the limit",
+            "mu > 0",
+            "mu → 0",
+            "Σ mu = ∞",
+            "mu(n+1)/mu → 1",
         ),
+        to="P_Ω(p − D p)",
     )
 
 
@@ -170,39 +159,39 @@ class ChuasukKaewcharoen(Method):
         x_{n+1} = U_n(u_n + λ_n A^* r_n)
     """
     solves, ignores = SplitVariationalInclusion, ("W",)
-    theorem = Theorem(
+    theorem = stated(
         "Chuasuk and Kaewcharoen (2021), as stated in Ugwunnadi et al. (2023)",
         "weak",
         (
             *_FAMILY,
-            Holds("0 <= theta"),
-            InTheLimit("0 < share < 1"),
-            Assumed("Σ θ‖x − previous‖ < ∞ along the iterates"),
+            "0 <= theta",
+            "0 < share < 1 in the limit",
+            "assume: Σ θ‖x − previous‖ < ∞ along the iterates",
         ),
     )
 
 
 _ACCELERATED = (
-    Holds("0 <= theta"),
+    "0 <= theta",
     *_SPLIT,
-    Holds("step < 1"),
-    Has("T", "nonexpansive"),
-    Has("F", "strongly-monotone"),
-    Holds("0 < eta and eta*K^2 < 2m", m="strongly-monotone F", K="lipschitz F"),
-    Has("W", "demimetric"),
-    Has("W", "demiclosed"),
-    Holds("0 < kappa < 1 - q", q="demimetric W"),
-    Holds("0 < share < 1"),
-    InTheLimit("0 < share < 1"),
+    "step < 1",
+    "T is nonexpansive",
+    "F is strongly-monotone",
+    "0 < eta and eta*K^2 < 2m, where m is the strongly-monotone constant of F and K is the lipschitz constant of F",
+    "W is demimetric",
+    "I − W is demiclosed at 0",
+    "0 < kappa < 1 - q, where q is the demimetric constant of W",
+    "0 < share < 1",
+    "0 < share < 1 in the limit",
     *vanishing("gamma"),
-    Holds("0 < beta < 1 - gamma"),
-    InTheLimit("0 < beta"),
-    Holds("c > 0"),
-    Tends("c/gamma"),
-    Holds("0 < zeta < 1"),
-    InTheLimit("0 < zeta < 1"),
-    Assumed("S fixes every solution, which the proof needs and the theorem omits"),
-    InTheLimit("0 < alpha < 1 and 0 < sigma < 1"),
+    "0 < beta < 1 - gamma",
+    "0 < beta in the limit",
+    "c > 0",
+    "c/gamma → 0",
+    "0 < zeta < 1",
+    "0 < zeta < 1 in the limit",
+    "assume: S fixes every solution, which the proof needs and the theorem omits",
+    "0 < alpha < 1 and 0 < sigma < 1 in the limit",
 )
 
 
@@ -244,7 +233,7 @@ class Ugwunnadi(Method):
         x_{n+1} = β_n x_n + ((1 − β_n) I − γ_n η F) z_n
     """
     solves = SplitVariationalInclusion
-    theorem = Theorem("Ugwunnadi, Haruna and Harbau (2023), Algorithm 1", "strong", _ACCELERATED)
+    theorem = stated("Ugwunnadi, Haruna and Harbau (2023), Algorithm 1", "strong", _ACCELERATED, to="P_Ω(p − F p)")
 
 
 @dataclass(frozen=True)
@@ -252,7 +241,7 @@ class UgwunnadiInequality(Ugwunnadi):
     """Algorithm 1 with projections for the resolvents. We read c for μₙ in Step 1, and η for μ in Step 3."""
 
     stated_for = SplitVariationalInequality
-    theorem = Theorem("Ugwunnadi, Haruna and Harbau (2023), Algorithm 2", "strong", _ACCELERATED)
+    theorem = stated("Ugwunnadi, Haruna and Harbau (2023), Algorithm 2", "strong", _ACCELERATED, to="P_Ω(p − F p)")
 
 
 @dataclass(frozen=True)
@@ -260,4 +249,4 @@ class UgwunnadiMinimization(Ugwunnadi):
     """Algorithm 1 with proximal gradient steps. We read c for μₙ in Step 1, and η for μ in Step 3."""
 
     stated_for = SplitMinimization
-    theorem = Theorem("Ugwunnadi, Haruna and Harbau (2023), Algorithm 3", "strong", _ACCELERATED)
+    theorem = stated("Ugwunnadi, Haruna and Harbau (2023), Algorithm 3", "strong", _ACCELERATED, to="P_Ω(p − F p)")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -15,16 +15,20 @@ from hilbert.algorithms.methods.keys import Keys
 from hilbert.algorithms.methods.plans import Plan, Sources
 from hilbert.algorithms.notation.text.lines import LETTER, placed
 from hilbert.algorithms.notation.text.script import Script, Steps, read_script
+from hilbert.algorithms.notation.text.typeset import inline
 from hilbert.algorithms.notation.typed.program import Measures, typed
 from hilbert.algorithms.notation.typed.tree import Ref, uses_of
 from hilbert.algorithms.problems.base import KINDS, Problem
 from hilbert.algorithms.problems.equality import SplitEquality
 from hilbert.algorithms.problems.roles import is_neutral
-from hilbert.algorithms.statements import Vocabulary, read_theorem
+from hilbert.algorithms.statements.spelling import Vocabulary
+from hilbert.algorithms.statements.theorems import projected_in, read_theorem, sides_of
+from hilbert.algorithms.statements.typeset import as_latex
 from hilbert.errors import InputError, known_name, located
 from hilbert.formula.names import canonical, shown
 from hilbert.formula.nodes import N, Unknown
 from hilbert.formula.scope import defining, definitions
+from hilbert.symbolic.attempts import attempt
 
 
 def method(
@@ -115,10 +119,40 @@ class OwnMethod(Method):
             return Plan.of(self._checked(form), self._sources(form, problem), True, measures)
 
     def vocabulary(self) -> Vocabulary:
-        sequences = {name for name, indices in self.script().definitions if indices}
-        numbers = {key for key, value in self.keys.items() if not re.search(r"[^\W\d]", str(value))}
-        keys = {*self.keys, *map(canonical, self.defined)}
+        script = self.script()
+        numbers = {key for key, value in self.keys.items() if not re.search(r"[^\W\d]", str(value))} - script.indexed
+        keys = {*self.keys, *map(canonical, self.defined), *self.formulas()}
+        sequences = {name for name, indices in script.definitions if indices} - self.formulas().keys()
         return Vocabulary(keys, numbers, sequences, self.written.counter, self.written.first)
+
+    def theorem_in_latex(self, form: Problem) -> dict[str, str]:
+        """Return the LaTeX of each text of the theorem that can be set."""
+        script, theorem, counter = self.script(form), self.theorem, self.written.counter
+        signs = {"<=": r" \leq ", ">=": r" \geq "}
+
+        def formula(text: str) -> str:
+            return inline(script.formula(text, frozenset({"p"})))
+
+        def lemma(text: str) -> str:
+            sides = sides_of(text)
+            return formula(sides[0][0]) + "".join(signs.get(sign, sign) + formula(right) for _, sign, right in sides)
+
+        found = {text: as_latex(text, counter, script.indexed - {*"PJT", counter}) for text in theorem.assumes}
+        found |= {text: attempt(lemma, text) for text in theorem.lemmas}
+        if theorem.to and (projected := attempt(formula, projected_in(theorem.to))):
+            found[theorem.to] = rf"P_\Omega {projected}"
+        return {text: latex for text, latex in found.items() if latex}
+
+    def formulas(self) -> dict[str, str]:
+        """Return the sequences that a line gives in n and the keys alone, as α_n = 1/(n + 1) does."""
+        script, found = self.script(), dict[str, str]()
+        for (name, _), (first, *others) in script.definitions.items():
+            names = {term.text for term in first.value.walk() if term.form == "name"}
+            is_plain = first.lead == 0 and not (others or first.members or first.parameters or name in self.keys)
+            known = {self.written.counter, "e", "pi", *self.keys.keys() - {each for each, _ in script.definitions}}
+            if is_plain and names <= known and sum(each == name for each, _ in script.definitions) == 1:
+                found[name] = self.written.text[slice(*first.value.span)]
+        return found
 
     def named(self, plan: Plan, form: Problem) -> dict[str, Any]:
         """Return the keys and definitions as the lines read them, and as numbers those that the lines do not name."""
@@ -129,14 +163,21 @@ class OwnMethod(Method):
                     value = sources.read(Ref(owner, name, None, "number"))  # type: ignore[arg-type]
                     expr = getattr(value, "expr", value)
                     found |= {canonical(name): value} if expr.free_symbols <= {N} and not expr.has(Unknown) else {}
+        for name, text in self.formulas().items():
+            with suppress(InputError):
+                sources = replace(self, keys={**self.keys, name: text})._sources(form, form)
+                value = sources.read(Ref("key", name, None, "number"))
+                found |= {name: value} if getattr(value, "expr", value).free_symbols <= {N} else {}
         used = (ref for ref in plan.values if ref.owner in ("key", "definition") and ref.role != "number")
         for ref in sorted(used, key=lambda ref: ref.member or 0):
-            earlier = found.get(name := canonical(ref.key), ()) if ref.member is not None else None
-            found[name] = (
-                plan.values[ref]
-                if earlier is None
-                else (*(earlier if isinstance(earlier, tuple) else ()), plan.values[ref])
-            )
+            name, value = canonical(ref.key), plan.values[ref]
+            earlier = found[name] if isinstance(found.get(name), tuple) else ()
+            found[name] = value if ref.member is None else (*earlier, value)
+        assert sources.keys is not None
+        for name, each in sources.keys.declared().items():  # a map that only the theorem names, or the whole space
+            if name not in found and each.roles[:1] in (("operator",), ("set",)) and not each.varies:
+                with suppress(InputError):
+                    found[name] = sources.read(each.ref(each.roles[0], form.space))
         return found
 
     def swept(self, problem: Problem) -> list[str]:
@@ -159,7 +200,7 @@ class OwnMethod(Method):
             said = f"the lines say {steps.counter} ≥ {first}, but {steps.counter} starts at {steps.first}"
             yield _caught(InputError(f"{said}: to start at {first}, give n_from = {first}"), steps.text)
         named = plan.program.named | self._sources(form, form).keys.in_formulas  # type: ignore[union-attr]
-        for key in (key for key in self.keys if key not in named):
+        for key in (key for key in self.keys if key not in named | self.theorem.names):
             doubt = InputError(f"the key {self.spelled[key]} is never used")
             doubt.keys = [self.spelled[key]]
             yield doubt

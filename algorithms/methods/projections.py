@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hilbert.algorithms.hypotheses import SOLVABLE, Theorem
 from hilbert.algorithms.methods.base import Method
+from hilbert.algorithms.methods.wordings import SOLVABLE, stated
 from hilbert.algorithms.problems.kinds import BestApproximation, Feasibility
 
 
@@ -19,7 +19,7 @@ class AlternatingProjections(Method):
         x_{n+1} = y_{n,len(C)}
     """
     solves = Feasibility
-    theorem = Theorem("von Neumann (1933), Bregman (1965)", "weak", (SOLVABLE,))
+    theorem = stated("von Neumann (1933), Bregman (1965)", "weak", (SOLVABLE,))
 
 
 @dataclass(frozen=True)
@@ -38,4 +38,4 @@ class Dykstra(Method):
         x_{n+1} = y_{n,len(C)}
     """
     solves = BestApproximation
-    theorem = Theorem("Boyle and Dykstra (1986)", "strong", (SOLVABLE,))
+    theorem = stated("Boyle and Dykstra (1986)", "strong", (SOLVABLE,))

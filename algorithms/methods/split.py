@@ -4,28 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hilbert.algorithms.hypotheses import (
-    SOLVABLE,
-    BoundedVariation,
-    Diverges,
-    Has,
-    Holds,
-    InTheLimit,
-    Tends,
-    Theorem,
-    steering,
-    vanishing,
-)
 from hilbert.algorithms.methods.base import Method
 from hilbert.algorithms.methods.gradient import CONVEX, GradientMethod
 from hilbert.algorithms.methods.parameters import Parameter
+from hilbert.algorithms.methods.wordings import SOLVABLE, stated, steering, vanishing
 from hilbert.algorithms.problems.equality import SplitEquality
 from hilbert.algorithms.problems.kinds import SplitFeasibility, SplitNullPoint, SplitNullPointMinimization
 from hilbert.algorithms.problems.roles import IDENTITY, ZERO, Stated, fixed
 from hilbert.operator import Operator
 from hilbert.space import Point
 
-MONOTONE_PAIR = (Has("B1", "monotone"), Has("B2", "monotone"), Holds("step > 0"))
+MONOTONE_PAIR = ("B1 is monotone", "B2 is monotone", "step > 0")
 
 
 @dataclass(frozen=True)
@@ -36,10 +25,10 @@ class CQ(Method):
 
     steps = "x_{n+1} = P_C(x_n − step_n A^*(I − P_Q)A x_n)"
     solves = SplitFeasibility
-    theorem = Theorem(
+    theorem = stated(
         "Byrne (2002), as (67) in Tian and Huang (2014)",
         "weak",
-        (SOLVABLE, InTheLimit("0 < step and step*K^2 < 2", K="lipschitz A")),
+        (SOLVABLE, "0 < step and step*K^2 < 2 in the limit, where K is the lipschitz constant of A"),
     )
 
 
@@ -56,8 +45,8 @@ class SelfAdaptiveCQ(Method):
     """
     name = "self-adaptive-cq"
     solves = SplitFeasibility
-    theorem = Theorem(
-        "López, Martín-Márquez, Wang and Xu (2012)", "weak", (SOLVABLE, Holds("0 < rho < 4"), InTheLimit("0 < rho < 4"))
+    theorem = stated(
+        "López, Martín-Márquez, Wang and Xu (2012)", "weak", (SOLVABLE, "0 < rho < 4", "0 < rho < 4 in the limit")
     )
 
 
@@ -73,14 +62,14 @@ class AlternatingCQ(Method):
     """
     name, iterates = "alternating-cq", ("x", "y")
     solves = SplitEquality
-    theorem = Theorem(
+    theorem = stated(
         "Moudafi (2014)",
         "weak",
         (
             SOLVABLE,
-            Holds("0 < step and step <= step(n+1)"),
-            InTheLimit("step*K^2 < 1", K="lipschitz A"),
-            InTheLimit("step*K^2 < 1", K="lipschitz B"),
+            "0 < step and step <= step(n+1)",
+            "step*K^2 < 1 in the limit, where K is the lipschitz constant of A",
+            "step*K^2 < 1 in the limit, where K is the lipschitz constant of B",
         ),
     )
 
@@ -94,10 +83,10 @@ class Byrne(Method):
 
     steps = "x_{n+1} = J_{step}^{B_1}(x_n + γ A^*(J_{step}^{B_2} − I)A x_n)"
     solves, ignores = SplitNullPoint, ("T",)
-    theorem = Theorem(
+    theorem = stated(
         "Byrne et al. (2012), as (20) in Deepho and Kumam (2014)",
         "weak",
-        (*MONOTONE_PAIR, SOLVABLE, Holds("0 < gamma and gamma*K^2 < 2", K="lipschitz A")),
+        (*MONOTONE_PAIR, SOLVABLE, "0 < gamma and gamma*K^2 < 2, where K is the lipschitz constant of A"),
     )
 
 
@@ -118,34 +107,35 @@ class KazmiRizvi(Method):
         x_{n+1} = α_n h(x_n) + (1 − α_n) T u_n
     """
     solves = SplitNullPoint
-    theorem = Theorem(
+    theorem = stated(
         "Kazmi and Rizvi, as (21) in Deepho and Kumam (2014)",
         "strong",
         (
             *MONOTONE_PAIR,
             SOLVABLE,
-            Has("T", "nonexpansive"),
-            Has("h", "contraction"),
-            Holds("0 < gamma and gamma*K^2 < 1", K="lipschitz A"),
+            "T is nonexpansive",
+            "h is a contraction",
+            "0 < gamma and gamma*K^2 < 1, where K is the lipschitz constant of A",
             *vanishing("alpha"),
-            BoundedVariation("alpha"),
+            "Σ |alpha(n+1) − alpha(n)| < ∞",
         ),
+        to="P_Ω(h(p))",
     )
 
 
 _HYBRID = (
     *MONOTONE_PAIR,
     *CONVEX,
-    Holds("K <= L", K="lipschitz f"),
-    Holds("0 < xi and xi*K^2 < 1", K="lipschitz A"),
-    Has("F", "positive"),
-    Holds("0 < alpha < 1 and 0 < beta < 1/2"),
-    Tends("alpha"),
-    BoundedVariation("alpha"),
-    Tends("beta"),
+    "K <= L, where K is the lipschitz constant of f",
+    "0 < xi and xi*K^2 < 1, where K is the lipschitz constant of A",
+    "F is positive",
+    "0 < alpha < 1 and 0 < beta < 1/2",
+    "alpha → 0",
+    "Σ |alpha(n+1) − alpha(n)| < ∞",
+    "beta → 0",
     *steering("lipschitz"),
 )
-_EXPLICIT = (*_HYBRID, BoundedVariation("beta"), Diverges("alpha"))
+_EXPLICIT = (*_HYBRID, "Σ |beta(n+1) − beta(n)| < ∞", "Σ alpha = ∞")
 
 
 @dataclass(frozen=True)
@@ -174,7 +164,7 @@ class DeephoKumam(GradientMethod):
         x_{n+1} = α_n γ h(u_n) + (I − α_n μ F) v_n
     """
     solves = SplitNullPointMinimization  # type: ignore[assignment]
-    theorem = Theorem("Deepho and Kumam (2014), (78)", "strong", _EXPLICIT)
+    theorem = stated("Deepho and Kumam (2014), (78)", "strong", _EXPLICIT, to="P_Ω(p − μ F p + γ h(p))")
 
 
 @dataclass(frozen=True)
@@ -189,7 +179,7 @@ class DeephoKumamAnchored(DeephoKumam):
         v_n = (P_C(u_n − (2 − 4β_n)/L ∇f(u_n)) − β_n u_n)/(1 − β_n)
         x_{n+1} = α_n γ anchor + (I − α_n μ F) v_n
     """
-    theorem = Theorem("Deepho and Kumam (2014), Corollary 12", "strong", _EXPLICIT)
+    theorem = stated("Deepho and Kumam (2014), Corollary 12", "strong", _EXPLICIT, to="P_Ω(p − μ F p + γ anchor)")
 
 
 @dataclass(frozen=True)
@@ -204,4 +194,4 @@ class DeephoKumamImplicit(DeephoKumam):
         x_{n+1} = α_n γ h(u_n) + (I − α_n μ F) v_n
     """
     nonexpansive = ("u", "v")
-    theorem = Theorem("Deepho and Kumam (2014), (41)", "strong", _HYBRID)
+    theorem = stated("Deepho and Kumam (2014), (41)", "strong", _HYBRID, to="P_Ω(p − μ F p + γ h(p))")

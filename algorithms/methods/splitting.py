@@ -4,25 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hilbert.algorithms.hypotheses import (
-    SOLVABLE,
-    Assumed,
-    BoundedVariation,
-    Diverges,
-    FiniteDimension,
-    GradientHas,
-    Has,
-    Holds,
-    InTheLimit,
-    Subdifferential,
-    Tends,
-    Theorem,
-    steering,
-    vanishing,
-)
 from hilbert.algorithms.methods.base import Method
 from hilbert.algorithms.methods.extragradient import SHORT_STEP
 from hilbert.algorithms.methods.parameters import Parameter
+from hilbert.algorithms.methods.wordings import SOLVABLE, stated, steering, vanishing
 from hilbert.algorithms.problems.kinds import (
     CompositeMinimization,
     LinearCompositeMinimization,
@@ -34,9 +19,9 @@ from hilbert.algorithms.problems.kinds import (
 from hilbert.algorithms.problems.roles import IDENTITY, ZERO, Stated, fixed
 from hilbert.operator import Operator
 
-_B = Has("B", "monotone")
-_POSITIVE_STEP = Holds("step > 0")  # from the first step on, for a resolvent needs it
-_BOTH = (Has("A", "monotone"), _B, SOLVABLE)
+_B = "B is monotone"
+_POSITIVE_STEP = "step > 0"  # from the first step on, for a resolvent needs it
+_BOTH = ("A is monotone", _B, SOLVABLE)
 
 
 @dataclass(frozen=True)
@@ -47,15 +32,15 @@ class ForwardBackward(Method):
 
     steps = "x_{n+1} = J_{step_n}^B(x_n − step_n A x_n)"
     solves = MonotoneInclusion
-    theorem = Theorem(
+    theorem = stated(
         "Lions and Mercier (1979), Passty (1979)",
         "weak",
         (
-            Has("A", "inverse-strongly-monotone"),
+            "A is inverse-strongly-monotone",
             _B,
             SOLVABLE,
             _POSITIVE_STEP,
-            InTheLimit("0 < step < 2a", a="inverse-strongly-monotone A"),
+            "0 < step < 2a in the limit, where a is the inverse-strongly-monotone constant of A",
         ),
     )
 
@@ -77,8 +62,10 @@ class Fista(Method):
         y_1 = x_1
     """
     solves, stated_for = MonotoneInclusion, CompositeMinimization
-    theorem = Theorem(
-        "Beck and Teboulle (2009)", "values only", (*_BOTH, Holds("0 < step and step*L <= 1", L="lipschitz A"))
+    theorem = stated(
+        "Beck and Teboulle (2009)",
+        "values only",
+        (*_BOTH, "0 < step and step*L <= 1, where L is the lipschitz constant of A"),
     )
 
 
@@ -93,7 +80,7 @@ class Tseng(Method):
         x_{n+1} = y_n − step_n (A y_n − A x_n)
     """
     solves = MonotoneInclusion
-    theorem = Theorem("Tseng (2000)", "weak", (Has("A", "monotone"), *SHORT_STEP, _B, _POSITIVE_STEP))
+    theorem = stated("Tseng (2000)", "weak", ("A is monotone", *SHORT_STEP, _B, _POSITIVE_STEP))
 
 
 @dataclass(frozen=True)
@@ -108,10 +95,10 @@ class ForwardReflectedBackward(Method):
         λ_0 = step_1
     """
     solves = MonotoneInclusion
-    theorem = Theorem(
+    theorem = stated(
         "Malitsky and Tam (2020)",
         "weak",
-        (*_BOTH, _POSITIVE_STEP, InTheLimit("0 < step and 2step*L < 1", L="lipschitz A")),
+        (*_BOTH, _POSITIVE_STEP, "0 < step and 2step*L < 1 in the limit, where L is the lipschitz constant of A"),
     )
 
 
@@ -137,15 +124,15 @@ class GoldenRatio(Method):
         y_0 = x_1
     """
     solves = MonotoneInclusion
-    theorem = Theorem(
+    theorem = stated(
         "Malitsky (2020)",
         "weak",
         (
             *_BOTH,
-            Has("A", "lipschitz"),
-            Subdifferential("B"),
-            FiniteDimension(),
-            Holds("1 < phi <= (1 + sqrt(5))/2 and 0 < step and 0 < largest"),
+            "A is lipschitz",
+            "B is the subdifferential of a convex functional",
+            "the space has finite dimension",
+            "1 < phi <= (1 + sqrt(5))/2 and 0 < step and 0 < largest",
         ),
     )
 
@@ -167,10 +154,10 @@ class DouglasRachford(Method):
         z_1 = x_1
     """
     solves = MonotoneSum
-    theorem = Theorem(
+    theorem = stated(
         "Lions and Mercier (1979), Svaiter (2011)",
         "weak",
-        (*_BOTH, Holds("step > 0"), InTheLimit("0 < relaxation < 2")),
+        (*_BOTH, "step > 0", "0 < relaxation < 2 in the limit"),
     )
 
 
@@ -193,15 +180,15 @@ class ChambollePock(Method):
         v_1 = x_1
     """
     solves = LinearCompositeMinimization
-    theorem = Theorem(
+    theorem = stated(
         "Chambolle and Pock (2011), Condat (2013)",
         "weak",
         (
-            GradientHas("f", "monotone"),
-            GradientHas("g", "monotone"),
-            Assumed("the problem has a solution, with a Lagrange multiplier"),
-            Holds("theta = 1"),
-            Holds("0 < tau and 0 < sigma and tau*sigma*K^2 < 1", K="lipschitz A"),
+            "f is convex",
+            "g is convex",
+            "assume: the problem has a solution, with a Lagrange multiplier",
+            "theta = 1",
+            "0 < tau and 0 < sigma and tau*sigma*K^2 < 1, where K is the lipschitz constant of A",
         ),
     )
 
@@ -214,22 +201,20 @@ class ProximalPoint(Method):
 
     steps = "x_{n+1} = (I + step_n B)^{-1} x_n"
     solves = NullPoint
-    theorem = Theorem(
-        "Martinet (1970), Rockafellar (1976)", "weak", (_B, SOLVABLE, Holds("step > 0"), Diverges("step^2"))
-    )
+    theorem = stated("Martinet (1970), Rockafellar (1976)", "weak", (_B, SOLVABLE, "step > 0", "Σ step^2 = ∞"))
 
 
 _PROXIMAL = (
     _B,
     SOLVABLE,
     *vanishing("alpha"),
-    BoundedVariation("alpha"),
-    Holds("0 < beta < 1"),
-    InTheLimit("beta < 1"),
-    BoundedVariation("beta"),
-    Holds("step > 0"),
-    InTheLimit("step > 0"),
-    BoundedVariation("step"),
+    "Σ |alpha(n+1) − alpha(n)| < ∞",
+    "0 < beta < 1",
+    "beta < 1 in the limit",
+    "Σ |beta(n+1) − beta(n)| < ∞",
+    "step > 0",
+    "step > 0 in the limit",
+    "Σ |step(n+1) − step(n)| < ∞",
 )
 
 
@@ -254,7 +239,7 @@ class TianHuang(Method):
         x_{n+1} = α_n γ h(x_n) + β_n x_n + ((1 − β_n) I − α_n μ F) u_n
     """
     solves = NullPoint
-    theorem = Theorem("Tian and Huang (2014), (23)", "strong", (*_PROXIMAL, *steering()))
+    theorem = stated("Tian and Huang (2014), (23)", "strong", (*_PROXIMAL, *steering()), to="P_Ω(p − μ F p + γ h(p))")
 
 
 @dataclass(frozen=True)
@@ -265,7 +250,9 @@ class TianHuangViscosity(TianHuang):
     mu: Stated[float] = fixed(1)
     F: Stated[Operator] = fixed(IDENTITY)
 
-    theorem = Theorem("Tian and Huang (2014), Corollary 10", "strong", (*_PROXIMAL, Has("h", "contraction")))
+    theorem = stated(
+        "Tian and Huang (2014), Corollary 10", "strong", (*_PROXIMAL, "h is a contraction"), to="P_Ω(h(p))"
+    )
 
 
 @dataclass(frozen=True)
@@ -274,10 +261,11 @@ class SuLi(TianHuangViscosity):
 
     beta: Stated[Parameter] = "1/(n+1)^2"
 
-    theorem = Theorem(
+    theorem = stated(
         "Su and Li, as (5) in Tian and Huang (2014)",
         "strong",
-        (*_PROXIMAL, Has("h", "contraction"), Holds("alpha + beta < 1"), Tends("beta/alpha")),
+        (*_PROXIMAL, "h is a contraction", "alpha + beta < 1", "beta/alpha → 0"),
+        to="P_Ω(h(p))",
     )
 
 
@@ -289,4 +277,6 @@ class TianHuangSplit(TianHuang):
     """
 
     stated_for = SplitFeasibility
-    theorem = Theorem("Tian and Huang (2014), (68)", "strong", (*_PROXIMAL[1:], *steering()))
+    theorem = stated(
+        "Tian and Huang (2014), (68)", "strong", (*_PROXIMAL[1:], *steering()), to="P_Ω(p − μ F p + γ h(p))"
+    )

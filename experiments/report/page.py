@@ -59,7 +59,7 @@ def write_report(results: Results, out: str | Path) -> Path:
             )
             definitions = [_typeset(latex) for latex in problem["definitions"]]
             methods = [
-                (each["label"], list(map(_typeset, each["lines"])), each.get("theorem"))
+                (each["label"], list(map(_typeset, each["lines"])), each.get("theorem"), _set_texts(each))
                 for each in results.study.get("methods", ())
             ]
             files |= printed()
@@ -130,6 +130,12 @@ def _cell(value: Any, digits: int | None) -> str:
     if value is None or value != value:
         return ""
     return number(value, digits) if digits and isinstance(value, float) else repr(value)
+
+
+def _set_texts(method: dict[str, Any]) -> dict[str, _Picture]:
+    """Return a picture for each text of a method's theorem that can be set. The text stays its description."""
+    pictures = {text: _typeset(latex) for text, latex in method.get("theorem", {}).get("latex", {}).items()}
+    return {text: _Picture(each.address, text) for text, each in pictures.items() if each.address}
 
 
 def _typeset(latex: str) -> _Picture:

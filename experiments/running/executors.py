@@ -33,7 +33,7 @@ def finished(study: Study, wanted: Sequence[int], jobs: int, scheduler: str | No
     if scheduler is not None:
         yield from _pooled(study, wanted, partial(_cluster, scheduler))
     elif jobs > 1 and len(wanted) > 1:
-        yield from _pooled(study, wanted, partial(_processes, min(jobs, len(wanted))))
+        yield from _pooled(study, wanted, partial(processes, min(jobs, len(wanted))))
     else:
         yield from ((index, run_case(study, index)) for index in wanted)
 
@@ -61,7 +61,8 @@ def _pooled(study: Study, wanted: Sequence[int], pool: Pool) -> Iterator[tuple[i
 
 
 @contextmanager
-def _processes(count: int) -> Iterator[Executor]:
+def processes(count: int) -> Iterator[Executor]:
+    """Yield a pool of local processes, which are killed if the block is left by an exception."""
     others = set(multiprocessing.active_children())
     executor = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=_follow_parent)
     try:

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hilbert import __version__
-from hilbert.algorithms import Method
+from hilbert.algorithms.methods.base import Fit
 from hilbert.algorithms.methods.own import OwnMethod
 from hilbert.algorithms.notation.text.typeset import rows
 from hilbert.algorithms.result import History, Result, Status
@@ -116,7 +116,7 @@ def dump_results(study: Study, pieces: Sequence[Json], audits: Mapping[str, Audi
     fits = {case.entry: case.task.fit for case in study.cases}
     about["methods"] = [
         {"label": document.method[entry].label or fit.method.name, "lines": rows(fit.method.script(fit.form))}
-        | _dump_theorem(fit.method)
+        | _dump_theorem(fit)
         for entry, fit in fits.items()
     ]
     packages = {name: metadata.version(name) for name in ("numpy", "scipy", "sympy", "chebfun")}
@@ -134,16 +134,18 @@ def dump_results(study: Study, pieces: Sequence[Json], audits: Mapping[str, Audi
     }
 
 
-def _dump_theorem(method: Method) -> Json:
-    """Return a theorem that the study states, in its own words."""
-    theorem = method.theorem
+def _dump_theorem(fit: Fit) -> Json:
+    """Return a theorem that the study states, in its own words, and the LaTeX of each text that has some."""
+    method, theorem = fit.method, fit.method.theorem
+    if not isinstance(method, OwnMethod) or not theorem.hypotheses:
+        return {}
     stated = {
         "assumes": list(theorem.assumes),
         "convergence": theorem.convergence,
         "to": theorem.to,
         "lemmas": list(theorem.lemmas),
     }
-    return {"theorem": stated} if isinstance(method, OwnMethod) and theorem.hypotheses else {}
+    return {"theorem": stated | {"latex": method.theorem_in_latex(fit.form)}}
 
 
 def dump_audits(audits: Mapping[str, Audit]) -> list[Json]:

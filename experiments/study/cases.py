@@ -9,7 +9,9 @@ from typing import Any
 from hilbert import limits
 from hilbert.algorithms import Problem, find
 from hilbert.algorithms.lemmas import require_readable
+from hilbert.algorithms.limits import require_an_element
 from hilbert.algorithms.measures import read_measure
+from hilbert.algorithms.methods.own import OwnMethod
 from hilbert.algorithms.problems.base import KINDS
 from hilbert.algorithms.result import Stop
 from hilbert.algorithms.task import Task
@@ -223,11 +225,13 @@ class CaseReader:
 
 
 def _with_a_sound_theorem(task: Task) -> Task:
-    if task.fit.method.theorem.assumes or task.fit.method.theorem.lemmas:
+    if isinstance(task.fit.method, OwnMethod) and (theorem := task.fit.method.theorem).hypotheses:
         from hilbert.algorithms.auditing.examiner import require_examinable
 
         require_examinable(task.fit)
         require_readable(task)
+        if theorem.to:
+            require_an_element(task, theorem.to)
     return task
 
 

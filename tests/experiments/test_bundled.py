@@ -13,6 +13,7 @@ from hilbert.experiments.study.study import load_study
 results = cache(run_study)
 WEAK, FAILS, OPEN = "grid-dependent", "not-converged", "inconclusive"
 VERDICTS = dict.fromkeys(bundled()) | {
+    "ugwunnadi-theorem": ["not-converged"],
     "weak-vs-strong": [WEAK, "strong"],
     "jolaoso-aphane-1": ["strong", FAILS, OPEN, "strong"],  # with α = 1/(n + 1), (12) creeps on
     "jolaoso-aphane-2": [OPEN, "strong"],

@@ -67,6 +67,12 @@ class Script:
     def stops(self) -> list[Term]:
         return [line for line in self.lines if line.form == "stop"]
 
+    @property
+    def indexed(self) -> set[str]:
+        """The names that carry the counter in an index."""
+        named = (term for line in self.lines for term in line.walk() if term.form == "name")
+        return {term.text for term in named if any(each.is_name(self.steps.counter) for each in term.walk())}
+
     def shift(self, index: Term, variable: str | None = None) -> int | None:
         """Return j if `index` is n + j, or is another variable plus j."""
         if index.is_name(variable or self.steps.counter):

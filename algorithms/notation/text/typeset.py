@@ -22,7 +22,11 @@ def aligned(script: Script) -> str:
 
 def rows(script: Script) -> list[str]:
     """Return each line by itself and with no environment, as Matplotlib can set it."""
-    return [_Setter(environments=False).text(line) for line in script.lines]
+    return list(map(inline, script.lines))
+
+
+def inline(term: Term) -> str:
+    return _Setter(environments=False).text(term)
 
 
 @dataclass(frozen=True)

@@ -30,24 +30,25 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 def value_at(root: Node, n: int, key: Callable[[Ref, Expr], Expr] = lambda ref, index: None) -> Any:
     """Return the value of a node, or None if it is not known before the run. `key` gives a key's value at an index."""
     values: dict[Node, Any] = {}
-    for node in ordered([root], _inputs):
-        known = [values[each] for each in _inputs(node)]
+    for node in ordered([root], inputs_of):
+        known = [values[each] for each in inputs_of(node)]
         try:
-            values[node] = None if any(each is None for each in known) else _value(node, known, n, key)
+            values[node] = None if any(each is None for each in known) else number_of(node, known, Integer(n), key)
         except (InputError, ArithmeticError, TypeError, ValueError):
             values[node] = None
     return values[root]
 
 
-def _inputs(node: Node) -> tuple[Node, ...]:
+def inputs_of(node: Node) -> tuple[Node, ...]:
+    """Return the arguments that count in exact arithmetic, which has no rounding to allow for."""
     return node.args[: {"quotient": 2, "clean": 1, "norm": 0, "inner": 0}.get(node.op)]
 
 
-def _value(node: Node, known: list[Any], n: int, key: Callable[[Ref, Expr], Expr]) -> Any:
+def number_of(node: Node, known: list[Any], n: Expr, key: Callable[[Ref, Expr], Expr]) -> Any:
     if node.op in ("literal", "counter"):
-        return node.data if node.op == "literal" else Integer(n + node.data)
+        return node.data if node.op == "literal" else n + node.data
     if node.op in ("part", "term") and node.data.how == "value" and node.kind.form == "number":
-        return key(node.data.refs[0], known[0] if known else Integer(n))
+        return key(node.data.refs[0], known[0] if known else n)
     if node.op == "compare":
         return bool(SIGNS[node.data](*known))
     function = FOLDED.get(node.data) if node.op == "function" else _OPERATIONS.get(node.op)

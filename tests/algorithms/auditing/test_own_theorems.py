@@ -64,6 +64,30 @@ def audited(*assumes, **options):
         ("Σ_{n=2}^∞ ε_n/(n − 1) < ∞", "undecided"),
         ("θ_n = 0.3", "undecided"),  # that has a line, and is not the key
         ("Σ θ_n‖x_n − x_{n−1}‖ < ∞", "undecided"),
+        ("0 < a ≤ α_n ≤ b < 1", "refuted"),
+        ("0 < a ≤ 1 − α_n ≤ 1", "proved"),
+        ("{α_n} ⊂ [0, b] for some b < 1", "proved"),
+        ("α_n ≤ b for some b ∈ (0, 1/2)", "refuted"),
+        ("1 − α_n ∈ [a, b] ⊂ (0, 1)", "refuted"),
+        ("c ≤ λ ≤ 1/L − c for some c > 0", "proved"),
+        ("c ≤ 1/2 ≤ 1 − α_n − c for some c > 0", "refuted"),
+        ("α_n, ε_n ∈ (0, 1)", "proved"),
+        ("α_n, λ > 1/5", "refuted"),
+        ("α_n ↓ 0", "proved"),
+        ("ε_n = O(α_n)", "proved"),
+        ("α_n = O(ε_n)", "refuted"),
+        ("lim α_n = lim ε_n = 0", "proved"),
+        ("α_n, ε_n → 0 (n → ∞)", "proved"),
+        ("Σ |α_n − α_{n−1}| < ∞", "proved"),
+        ("f is a contraction with coefficient ρ ∈ [0, 1/5)", "proved"),
+        ("A is strongly monotone with modulus 2", "refuted"),
+        ("f is 10-ism", "proved"),
+        ("f is L_1-Lipschitz", "proved"),
+        ("C is a nonempty closed convex subset of H", "proved"),
+        ("Fix(f) ≠ ∅", "proved"),
+        ("the solution set is nonempty", "proved"),
+        ("λ*K < 1/2, where K is the lipschitz constant of A", "refuted"),
+        ("α_n < 1/100 in the limit", "proved"),
         ("assume: the moon is round", "undecided"),
     ],
 )
@@ -87,7 +111,11 @@ def test_n_starts_where_the_method_says():
         ("B is monotone", "'B', which is no key"),
         ("A is monotone on D", "'D', which is no key"),
         ("alpha is monotone", "no operator"),
-        ("0 < beta < 1", "beta"),
+        ("0 < beta < 1", "beta.*can be read"),
+        ("0 < α_n < b", "can be read"),
+        ("α_n ≤ b for some b", "be bounded itself"),
+        ("α_n ≤ b ≤ ε_n", "can be read"),
+        ("x_0 ∈ C", "every start"),
         ("limsup alpha > 0", "bounded from below"),
         ("0 < α ≤ α_n < 1", "a name of its own"),
         ("α_n < 1/3 for all n ≥ 3", "starts at 1"),
@@ -134,10 +162,39 @@ def test_a_lemma_about_p_needs_a_solution_and_one_about_nothing_is_refused(tmp_p
         run_study(study(tmp_path, "‖z_n − p‖ ≤ ‖x_n − p‖"))
 
 
-def test_the_report_shows_the_theorem_as_text(tmp_path):
+def test_a_constant_map_allows_every_step():
+    theorem = {"assumes": ["A is lipschitz(L)", "λ < 1/L"], "converges": "weakly"}
+    made = method("x_{n+1} = x_n − λ A x_n", lambda_=1000, theorem=theorem)
+    assert audit(VariationalInequality("0", space=L2()), made).status == "proved"
+
+
+def test_a_key_may_be_an_operator_beside_another():
+    theorem = {"assumes": ["h is a contraction", "F is 2-strongly monotone"], "converges": "weakly"}
+    made = method("x_{n+1} = h(x_n) − F x_n/9", h="x/2", F="2x", theorem=theorem)
+    assert audit(PROBLEM, made).status == "proved"
+
+
+def test_a_line_in_n_alone_is_examined_like_a_key():
+    def status(text):
+        theorem = {"assumes": [text], "converges": "weakly"}
+        return audit(PROBLEM, method("x_{n+1} = x_n − β_n A x_n; β_n = c/(n+1)", c=0.5, theorem=theorem)).status
+
+    assert (status("Σ β_n = ∞"), status("β_n < 1/4")) == ("proved", "refuted")
+
+
+def test_a_limit_that_cannot_be_read_is_refused(tmp_path):
+    file = study(tmp_path, "‖y_n − p‖ ≤ ‖x_n − p‖")
+    file.write_text(file.read_text("utf-8").replace("assumes", 'to = "P_Ω(g(p))"\nassumes'), "utf-8")
+    with pytest.raises(InputError, match=r"theorem\.to"):
+        run_study(file)
+
+
+def test_the_report_sets_the_theorem(tmp_path):
     run_study(study(tmp_path, "‖y_n − p‖ < ‖x_n − p‖"), tmp_path / "out")
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
-    assert "<li>T is a contraction</li>" in page and "‖y_n − p‖ &lt; ‖x_n − p‖" in page and "converge in norm" in page
+    assert (
+        'alt="T is a contraction"' in page and 'alt="‖y_n − p‖ &lt; ‖x_n − p‖"' in page and "converge in norm" in page
+    )
 
 
 def test_a_property_of_a_functional_is_not_taken_for_one_of_its_gradient():

@@ -1,0 +1,9 @@
+"""The search for a counterexample to a method's theorem.
+
+From the bottom up: `numerals`, `worlds`, `sequences`, `maps` and `bodies` are what a problem is made of. A `brief` is
+what is kept of the method, and a `specimen` one choice of all the rest. `rules` and `properties` screen the hypotheses,
+`draws` makes specimens that pass, and `trials` builds them. `failures` and `targets` judge a run, and `proofs` confirms
+it exactly. `shrinking` simplifies, `findings` writes down, and `search` leads.
+"""
+
+__all__: list[str] = []

@@ -1,0 +1,210 @@
+"""Whether a run fails the conclusion of a theorem. Slow convergence is no failure, and neither is rounding."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice, takewhile
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from hilbert.algorithms.compiled.machine import is_available
+from hilbert.algorithms.lemmas import Breach, first_breach, steps_above_rounding
+from hilbert.algorithms.notation.typed.tree import Node
+from hilbert.algorithms.result import Status, Stop
+from hilbert.experiments.counterexamples.targets import Target
+from hilbert.experiments.counterexamples.trials import Trial
+from hilbert.experiments.counterexamples.worlds import PLANE, SEQUENCES
+from hilbert.vectors import Array, Vector, norm
+
+Kind = Literal["diverges", "keeps moving", "circles", "only weakly", "no solution", "another solution", "lemma"]
+
+_VISIBLE = 1e-3  # of the size of the problem: a smaller miss is not reported
+_WINDOWS = 4  # the doublings of n over which a trend must hold
+_FAR, _FAR_STEPS, _PER_FOLD = (2**30, 2**40), 2048, 0.02
+_SHIFTED_STEPS, _LEADING = 512, 16  # in ℓ², so that nothing reaches the last coordinate
+
+
+class Stage(NamedTuple):
+    """After so many `steps`, a level counts as kept if a doubling of n changes it by the share `flat`, or if its
+    changes fall geometrically and will add up to the share `rest`."""
+
+    steps: int
+    flat: float
+    rest: float
+
+
+GLANCE, SECOND_GLANCE, LOOK = Stage(256, 1e-3, 1), Stage(1024, 1e-4, 0.2), Stage(4096, 1e-4, 0.1)
+LONG, UNCOMPILED = Stage(2**20, 1e-7, 2e-4), Stage(2**15, 1e-7, 4e-3)
+
+
+@dataclass(frozen=True)
+class Failure:
+    """`amount` is the distance reached, the length of a step (times n in a circle), or the miss of the limit."""
+
+    kind: Kind
+    steps: int
+    amount: float = 0
+    x: Vector = None
+    rest: float = 0  # how far x may still move
+    lemma: str = ""
+    breach: Breach | None = None
+
+
+class Orbit:
+    """One run, which is followed further for as long as it seems to fail."""
+
+    def __init__(self, trial: Trial) -> None:
+        self.trial, self.run, self.theorem = trial, trial.run(), trial.specimen.brief.theorem
+        self.is_shifted = trial.specimen.world is SEQUENCES
+        self.result = self.run.advance(Stop(max_iterations=GLANCE.steps))
+
+    @property
+    def unrest(self) -> float:
+        """How long the late steps still are. The search climbs this."""
+        changes = self.result.history.change
+        if changes.size < GLANCE.steps:
+            return -math.inf
+        return float(np.log(np.maximum(_windows(changes, np.max) / self.trial.size, 1e-16)).mean())
+
+    def failure(self, stage: Stage) -> Failure | None:
+        steps = min(stage.steps, _SHIFTED_STEPS) if self.is_shifted else stage.steps
+        if self.result.status == Status.ITERATION_LIMIT and self.run.n < steps:
+            self.result = self.run.advance(Stop(max_iterations=steps))
+        if self.run.n == 0 or (self.is_shifted and self.run.x[-_LEADING:].any()):
+            return None
+        return self._broken_lemma() or self._of_the_iterates(stage)
+
+    def confirmed(self) -> Failure | None:
+        """Follow the run for long, and return the failure that it then shows, if that lasts."""
+        found = self.failure(LOOK)
+        if found is None or found.kind == "lemma":
+            return found
+        can_compile = self.run.changeover.entries is not None and is_available()
+        found = self.failure(LONG if can_compile else UNCOMPILED)
+        if found is None or found.kind == "lemma":
+            return found
+        named = self.target.named if found.kind == "another solution" else None
+        if named is not None and norm(named - found.x) < _VISIBLE * self.trial.size:
+            return None
+        return found if self.lasts(found) else None
+
+    def lasts(self, found: Failure) -> bool:
+        """Tell whether a failure goes on when the counter is set far ahead. After this the run cannot be followed."""
+        if found.kind == "lemma":
+            return True
+        state = self.run.handed_over()
+        return state is not None and all(self._persists(found, state, n + self.run.n % 2) for n in _FAR)
+
+    def _broken_lemma(self) -> Failure | None:
+        history, size = self.result.history, self.trial.size
+        steps = min(steps_above_rounding(history.change, size), GLANCE.steps)
+        for lemma in self.theorem.lemmas:
+            breach = first_breach(lemma, history.measures, steps, size, 1e-10)
+            if breach and abs(breach.left - breach.right) > 1e-6 * (abs(breach.left) + abs(breach.right)):
+                return Failure("lemma", breach.step + 1, lemma=lemma, breach=breach)
+        return None
+
+    def _of_the_iterates(self, stage: Stage) -> Failure | None:
+        status, history, n, size = self.result.status, self.result.history, self.run.n, self.trial.size
+        if status not in (Status.ITERATION_LIMIT, Status.DIVERGED):
+            return None
+        if status == Status.ITERATION_LIMIT and (rest := _rest(_windows(history.change, np.sum), n, size)) is not None:
+            return self._at_the_limit(stage, rest)
+        # What comes after the iterates have once stood still may have grown from rounding.
+        if n >= 4 and np.convolve(history.change, np.ones(4), "valid").min() < 1e-9 * size:
+            return None
+        if self.theorem.convergence == "values only" and self.trial.residual(self.run.x) < _VISIBLE * size:
+            return None
+        is_early = stage.steps <= LOOK.steps
+        if status == Status.DIVERGED or _grows(_windows(history.error, np.max), (2 if is_early else 100) * size):
+            return Failure("diverges", n, float(history.error[-1]))
+        if self._circles(stage):
+            return Failure("circles", n, float(history.change[-1] * n))
+        lengths = _windows(history.change, np.max)
+        flat = max(stage.flat, 1e-4) if self.trial.specimen.is_periodic and not self.is_shifted else stage.flat
+        if lengths[-1] < _VISIBLE * size or not (
+            _is_kept(lengths, flat, stage.rest / 4) or (is_early and lengths[-1] > lengths[-2])
+        ):
+            return None
+        if not self.is_shifted or norm((self.run.x - self.run.previous)[:_LEADING]) > _VISIBLE * size:
+            return Failure("keeps moving", n, float(lengths[-1]), self.run.x)
+        return Failure("only weakly", n, float(lengths[-1])) if self.theorem.convergence == "strong" else None
+
+    def _circles(self, stage: Stage) -> bool:
+        """In the plane, steps like 1/n can lead round and round a solution. A long run must show a whole turn."""
+        radii, changes = self.result.history.error, self.result.history.change
+        if self.trial.specimen.world is not PLANE or radii[-1] < _VISIBLE * self.trial.size:
+            return False
+        levels = [_windows(radii, np.max), _windows(radii, np.min), _windows(changes, np.sum)]
+        turns = stage.steps <= LOOK.steps or (changes[256:].sum() > 2 * math.pi * radii[256:].max())
+        return turns and all(_is_kept(each, stage.flat, stage.rest / 4) for each in levels)
+
+    def _at_the_limit(self, stage: Stage, rest: float) -> Failure | None:
+        x, earlier = self.run.x, self.run.kept[self.run.n // 2]
+        for kind, miss in self._misses():
+            if (gap := miss(x)) >= max(_VISIBLE * self.trial.size, rest / stage.rest):
+                is_steady = gap >= (1 - min(stage.rest, 0.6) / 4) * miss(earlier)
+                return Failure(kind, self.run.n, gap, x, rest) if is_steady else None
+        return None
+
+    def _misses(self) -> Iterator[tuple[Kind, Callable[[Vector], float]]]:
+        yield "no solution", self.trial.residual
+        if self.theorem.to:
+            yield "another solution", lambda x: self.target.rival(x)[0]
+
+    @cached_property
+    def target(self) -> Target:
+        return Target(self.trial)
+
+    def _persists(self, found: Failure, state: dict[Node, Any], n: int) -> bool:
+        """A parameter that fades may hide a pull, or a push, that decides in the end. At a far n it has faded."""
+        plain, steps = self.run.recorder.plain, 64 if self.is_shifted else _FAR_STEPS // 2
+        assert plain is not None
+        halves, states = list[Array](), []
+        with np.errstate(all="ignore"):
+            for half in range(2):
+                plain.resume(n + half * steps, state)
+                halves.append(np.array(list(takewhile(lambda x: norm(x) < 1e100, islice(plain.iterates, steps)))))
+                if len(halves[-1]) < steps or (state := plain.state() or {}) == {}:
+                    return found.kind == "diverges" and bool(abs(halves[-1]).max(initial=0) > 1e50)
+                states.append(np.concatenate([halves[-1][-1], *_vectors(state)]))
+        folds = steps / n  # by so much log n has grown in each half
+        if found.kind == "diverges":
+            before, after = (np.linalg.norm(each - self.trial.solution, axis=1)[steps // 2 :].max() for each in halves)
+            return bool(after / before - 1 > min(_PER_FOLD * folds, 1e-3))
+        if found.kind in ("keeps moving", "circles", "only weakly"):
+            longest = np.linalg.norm(np.diff(halves[1], axis=0), axis=1).max()
+            return bool(longest * (n if found.kind == "circles" else 1) > found.amount / 2)
+        drift = norm(states[1] - states[0])
+        return bool(norm(halves[1][-1] - found.x) < 0.02 * found.amount and drift < _PER_FOLD * folds * found.amount)
+
+
+def _vectors(state: dict[Node, Any]) -> list[Array]:
+    return [each for node, each in state.items() if node.op == "past" and isinstance(each, np.ndarray)]
+
+
+def _windows(values: Array, over: Callable[[Array], Any]) -> Array:
+    """Return a figure for each of the last doublings of n."""
+    return np.array([over(values[values.size >> at : values.size >> at - 1]) for at in range(_WINDOWS, 0, -1)])
+
+
+def _rest(paths: Array, n: int, size: float) -> float | None:
+    """Return how far the iterates may still move, if the paths of the doublings shrink geometrically."""
+    is_still = paths <= 1e-14 * n * size
+    return 4 * float(paths[-1]) if (is_still[1:] | (paths[1:] <= 0.8 * paths[:-1])).all() else None
+
+
+def _is_kept(levels: Array, flat: float, rest: float) -> bool:
+    changes = abs(np.diff(levels)) / levels[-1]
+    return bool(
+        (changes[-2:] <= flat).all() or ((changes[1:] <= 0.75 * changes[:-1]).all() and 3 * changes[-1] <= rest)
+    )
+
+
+def _grows(distances: Array, least: float) -> bool:
+    gains = np.diff(distances)
+    return bool(distances[-1] > least and gains[0] > 0 and (gains[1:] >= gains[:-1]).all())

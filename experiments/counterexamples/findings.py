@@ -1,0 +1,132 @@
+"""A counterexample in words, and as a study file."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from hilbert.algorithms.problems.conditions import Nearest
+from hilbert.algorithms.problems.listed import Listed
+from hilbert.experiments.counterexamples.brief import Blank
+from hilbert.experiments.counterexamples.failures import Failure
+from hilbert.experiments.counterexamples.specimen import Specimen
+from hilbert.experiments.counterexamples.targets import Target, as_fractions
+from hilbert.experiments.counterexamples.trials import Trial
+from hilbert.experiments.study.writing import lines_of, theorem_table
+from hilbert.formula.names import shown
+from hilbert.vectors import Vector, norm
+
+_ARGUMENTS = {"ConvexSet": "", "Point": "", "Bifunction": "(x, y)"}
+_TABLES = {"projection": "the projection onto", "normal-cone": "the normal cone of", "indicator": "the indicator of"}
+_SEEN = {
+    "diverges": "the iterates are {:.3g} away, and still leaving",
+    "keeps moving": "a step is still {:.3g} long, and the steps do not shrink",
+    "circles": "the iterates still circle round it, with steps of length {:.3g}/n, and come no nearer",
+    "only weakly": "each coordinate has settled, but a step is still {:.3g} long: the convergence is only weak",
+}
+
+
+def setting(specimen: Specimen) -> list[str]:
+    """Say what the problem, the keys and the starts are."""
+    steps, blanks = specimen.brief.steps, specimen.brief.blanks
+    parts = [_defined(specimen, each) for each in blanks if each.of_problem]
+    keys = [
+        f"{shown(key)} = {each if isinstance(each, str) else each.in_words(steps.counter)}"
+        for key, each in specimen.numbers.items()
+    ]
+    keys += [_defined(specimen, each) for each in blanks if not each.of_problem]
+    first, second = (_plain(specimen.point(each)) for each in specimen.starts)
+    starts = f"{steps.iterate[0]}_0 = {first} and {steps.iterate[0]}_1 = {second}" if first != second else first
+    let = [f"Let {', '.join(keys)}."] * bool(keys)
+    return [f"In {specimen.world.name}, take {', '.join(parts)}.", *let, f"Start from {starts}."]
+
+
+def outcome(trial: Trial, failure: Failure, proof: str | None) -> list[str]:
+    """Say how the conclusion fails."""
+    specimen, steps = trial.specimen, trial.specimen.brief.steps
+    solution = _plain(specimen.stated_solution)
+    known = [f"{solution} is a solution."] * (not _selects(trial))
+    if failure.breach is not None:
+        at = f"{steps.counter} = {steps.first + failure.breach.step}"
+        return [f"With the solution p = {solution}, the lemma {failure.lemma} fails at {at}: {failure.breach}."]
+    after = f"After {failure.steps:,} steps"
+    if failure.kind in _SEEN:
+        return [*known, proof or f"{after}, {_SEEN[failure.kind].format(failure.amount)}."]
+    limit, rest = _near(trial, failure.x, failure.rest), max(failure.rest, 1e-9)
+    course = proof or f"{after} the iterates have settled at {limit}, to within {rest:.0e}."
+    if failure.kind == "no solution":
+        return [*known, course, f"That is no solution: its residual is {failure.amount:.3g}."]
+    target, to = Target(trial), specimen.brief.theorem.to
+    if target.named is not None:
+        return [course, f"That is a solution, but the theorem names {to}, which is {_near(trial, target.named, 0)}."]
+    rival = _near(trial, target.rival(failure.x)[1], 0)
+    return [course, f"That is not {to}: the solution {rival} is nearer to the point that is projected."]
+
+
+def promised(trial: Trial, failure: Failure) -> Any:
+    """Return what the study is to state as its solution, if anything."""
+    if _selects(trial):
+        return None
+    if failure.kind != "another solution":
+        return trial.specimen.stated_solution
+    named = Target(trial).named
+    exact = None if named is None else as_fractions(trial, named, 1e-10)
+    return exact and trial.specimen.world.value(exact)
+
+
+def study_of(specimen: Specimen, solution: Any, notes: list[str], iterations: int = 200) -> str:
+    """Return the text of a study that runs a specimen."""
+    brief, theorem, steps = specimen.brief, specimen.brief.theorem, specimen.brief.steps
+    shape = {"find": [each.text for each in brief.clauses]} if brief.kind is Listed else {"kind": brief.kind.kind}
+    x0, x1 = map(specimen.point, specimen.starts)
+    method: dict[str, Any] = {"name": brief.method.name}
+    if brief.is_own:
+        method = {"label": brief.label, "steps": steps.text}
+        options = {"iterate": (list(steps.iterate), ["x"]), "counter": (steps.counter, "n"), "n_from": (steps.first, 1)}
+        method |= {key: value for key, (value, usual) in options.items() if value != usual}
+    tables = {
+        "": {"title": f"A counterexample to the theorem of {brief.label}", "notes": notes or None},
+        "[space]": specimen.world.table,
+        "[problem]": shape | specimen.parts() | {"solution": solution},
+        "[[start]]": {"x0": x0, "x1": x1 if x1 != x0 else None},
+        "[[method]]": method | specimen.keys(),
+        "[method.theorem]": theorem_table(theorem) if brief.is_own else {},
+        "[stop]": {"max_iterations": iterations},
+    }
+    return "\n".join(
+        "\n".join([*filter(None, [head]), *lines_of(table), ""]) for head, table in tables.items() if table
+    )
+
+
+def _defined(specimen: Specimen, blank: Blank) -> str:
+    name = shown(blank.key) + ("" if blank.member is None else f"_{blank.member + 1}")
+    match definition := specimen.definitions[blank]:
+        case {"matrix": rows}:
+            offset = f" + {_plain(definition['offset'])}" if "offset" in definition else ""
+            return f"{name}(x) = {_plain(rows)}x{offset}"
+        case {"constant": value}:
+            return f"{name}(x) = {_plain(value)}"
+        case dict():
+            ((form, body),) = definition.items()
+            return f"{name} = {_TABLES[form]} {_as_a_set(specimen, body)}"
+    value = _as_a_set(specimen, definition) if blank.role == "ConvexSet" else _plain(definition)
+    return f"{name}{_ARGUMENTS.get(blank.role, '(x)')} = {value}"
+
+
+def _as_a_set(specimen: Specimen, definition: str) -> str:
+    return specimen.world.name if definition == "all" else f"{{{definition}}}"
+
+
+def _selects(trial: Trial) -> bool:
+    return any(isinstance(getattr(each, "upper", each), Nearest) for each in trial.problem.conditions)
+
+
+def _near(trial: Trial, x: Vector, rest: float) -> str:
+    if not trial.specimen.world.is_finite:
+        return f"an element of norm {norm(x):.4g}"
+    entries = as_fractions(trial, x, max(rest, 1e-10))
+    texts = [str(each) for each in entries] if entries else [f"{each + 0:.5g}" for each in x.round(8)]
+    return texts[0] if len(texts) == 1 else f"({', '.join(texts)})"
+
+
+def _plain(value: Any) -> str:
+    return f"[{', '.join(map(_plain, value))}]" if isinstance(value, list) else str(value)

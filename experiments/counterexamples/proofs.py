@@ -1,0 +1,97 @@
+"""Confirming a failure in exact arithmetic. The run in floating point must agree."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from itertools import islice
+from typing import TypeVar
+
+import numpy as np
+import sympy as sp
+
+from hilbert.algorithms.auditing.solutions import meets
+from hilbert.algorithms.lemmas import first_breach
+from hilbert.algorithms.measures import Recorder
+from hilbert.budget import within
+from hilbert.experiments.counterexamples import recursions
+from hilbert.experiments.counterexamples.failures import Failure
+from hilbert.experiments.counterexamples.recursions import EXACT, Entries, entries_of, exact_steps
+from hilbert.experiments.counterexamples.targets import Target, as_fractions
+from hilbert.experiments.counterexamples.trials import Trial
+from hilbert.formula.printing import as_text
+from hilbert.symbolic.attempts import attempt
+from hilbert.vectors import norm
+
+T = TypeVar("T")
+
+_SECONDS, _LATEST_BREACH = 1.0, 12
+_RULES = (recursions.by_repetition, recursions.by_linear_recurrence, recursions.by_product)
+
+
+def proof_of(trial: Trial, failure: Failure) -> str | None:
+    """Return the argument that the failure is exact, or None if no rule gives one."""
+    if not trial.specimen.world.is_finite:
+        return None
+    if failure.kind == "lemma":
+        return "" if _tried(partial(_breaks_exactly, trial, failure)) else None
+    for rule in _RULES:
+        if (fate := _tried(partial(rule, trial.task))) is not None:
+            is_limit = failure.kind in ("no solution", "another solution")
+            if fate.limit is None:
+                return None if is_limit else fate.why
+            return fate.why if is_limit and _tried(partial(_misses_exactly, trial, failure, fate.limit)) else None
+    return None
+
+
+def is_rounding(trial: Trial) -> bool:
+    """Tell whether the first iterates are other ones in exact arithmetic, as when rounding decides a case."""
+    exact = _tried(lambda: [np.array(x, float) for x, _ in islice(exact_steps(trial.task), _LATEST_BREACH)])
+    if not trial.specimen.world.is_finite or exact is None:
+        return False
+    floats = list(islice(trial.run().iterates, _LATEST_BREACH))
+    return len(floats) != len(exact) or any(
+        norm(x - y) > 1e-6 * (1 + norm(x)) for x, y in zip(floats, exact, strict=True)
+    )
+
+
+def opening(trial: Trial) -> list[str]:
+    """Say how the iterates begin, and what the step comes to, where that is short."""
+    if not trial.specimen.world.is_finite:
+        return []
+    steps, lines = trial.specimen.brief.steps, []
+    x = steps.iterate[0]
+    if step := _tried(partial(recursions.scalar_step, trial.task)):
+        formula = as_text(step[0] * sp.Symbol(f"{x}_n") + step[1])
+        lines += [f"The step comes to {x}_{{n+1}} = {formula}."] * (len(formula) < 70)
+    first = _tried(lambda: [recursions.written(x) for x, _ in islice(exact_steps(trial.task), 3)])
+    if first and len(listed := ", ".join(first)) < 70:
+        lines.append(f"The next iterates are {listed}.")
+    return lines
+
+
+def _tried(work: Callable[[], T]) -> T | None:
+    return attempt(within, _SECONDS, work)
+
+
+def _breaks_exactly(trial: Trial, failure: Failure) -> bool:
+    if failure.steps > _LATEST_BREACH:
+        return False
+    recorder = Recorder(trial.task.measured)
+    made = len(list(islice(exact_steps(trial.task, recorder), failure.steps)))
+    breach = first_breach(failure.lemma, recorder.histories(made)[1], made, trial.size)
+    return breach is not None and breach.step + 1 == failure.steps
+
+
+def _misses_exactly(trial: Trial, failure: Failure, limit: Entries) -> bool:
+    problem, x = trial.problem, np.array(limit, dtype=object)
+    if norm(np.array(limit, float) - failure.x) > 10 * failure.rest + 1e-9:
+        return False
+    if failure.kind == "no solution":
+        return any(attempt(meets, each, x) is False for each in problem.conditions)
+    target = Target(trial)
+    rival = np.array([sp.Rational(each) for each in as_fractions(trial, target.rival(failure.x)[1], 1e-5) or ()])
+    aim = np.array(entries_of(problem.space, target.aim.act(EXACT)(problem.space.point(list(limit)).bind(EXACT))))
+    return all(meets(each, rival) for each in problem.conditions) and bool(
+        sum((aim - rival) ** 2) < sum((aim - x) ** 2)
+    )

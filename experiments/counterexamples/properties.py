@@ -1,0 +1,125 @@
+"""Which pieces have the properties that a theorem asks of them, and with which constants."""
+
+from __future__ import annotations
+
+import math
+import re
+from fractions import Fraction
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from hilbert.algorithms.hypotheses import Has, Holds, Sharp, Subdifferential
+from hilbert.experiments.counterexamples.bodies import Body
+from hilbert.experiments.counterexamples.brief import Blank, Brief
+from hilbert.experiments.counterexamples.maps import KINKED, SHIFTS, Map
+from hilbert.experiments.counterexamples.specimen import Piece
+from hilbert.experiments.counterexamples.worlds import World
+from hilbert.operator import Operator
+from hilbert.operators import checks, operator
+from hilbert.operators.checks.claims import ANCHORED, DEFINITIONS, MEASURES, read_claim
+from hilbert.operators.checks.decide import proves
+from hilbert.symbolic.attempts import attempt
+
+GRADIENT = "gradient"
+LINEAR = {"linear", "self-adjoint", "positive"}
+_INCREMENTS = np.array([[1, 0], [0, 1], [1, 1], [1, -1]])
+_OF_A_BIFUNCTION = {"lipschitz-type": "lipschitz"}
+
+
+def keyed(brief: Brief, claim: str) -> tuple[str, str | None]:
+    """Split a claim such as lipschitz(L) into its name and the key that is its constant, if a key is."""
+    name, _, constant = claim.removesuffix(")").partition("(")
+    return (name, constant) if constant in brief.numbers or constant in brief.pinned else (claim, None)
+
+
+def claims_in(brief: Brief) -> dict[Blank, list[str]]:
+    """Return what each blank must have. It is asked of the whole space, also where a set would do."""
+    asked: list[tuple[str, str]] = []
+    for each in brief.hypotheses:
+        if isinstance(each, Has):
+            asked.append((each.subject, keyed(brief, each.claim)[0]))
+        elif isinstance(each, Holds):
+            asked += [(one.subject, one.measure) for one in each.sharp.values()]
+        elif isinstance(each, Subdifferential):
+            asked.append((each.subject, GRADIENT))
+    restated = not brief.is_own and brief.method.stated_for
+    claims = {
+        each: [GRADIENT, "monotone"] * (each.role == "Functional")
+        + ["monotone"] * bool(restated and each.role == "Bifunction")
+        for each in brief.blanks
+    }
+    for subject, claim in asked:
+        for blank in brief.behind(subject):
+            claims[blank].append(_OF_A_BIFUNCTION.get(claim, claim))
+    return {blank: list(dict.fromkeys(each)) for blank, each in claims.items()}
+
+
+def numbers_in(claims: list[str]) -> list[Fraction]:
+    """Return the constants of some claims, and their reciprocals."""
+    found = (re.fullmatch(r".*\(([\d./]+)\)", each) for each in claims)
+    constants = filter(None, (attempt(Fraction, each[1]) for each in found if each))
+    return [one for each in constants for one in (each, 1 / each)]
+
+
+def fits(piece: Piece, blank: Blank, claims: list[str], world: World) -> bool:
+    """Tell whether a piece can fill a blank. Where it is placed makes a difference to few claims: the audit decides."""
+    if isinstance(piece, Body):
+        if blank.role == "Operator":
+            return not LINEAR & {*claims} and all(_has(piece, world, each) for each in claims)
+        return blank.role == "ConvexSet" or {*claims} <= {"monotone", GRADIENT}
+    if blank.role == "LinearMap" and piece.kink:
+        return False
+    if blank.role in ("Monotone", "Bifunction") and piece.family == SHIFTS:  # its resolvent is a slow inner solve
+        return False
+    if blank.role == "Functional" and piece.kink and not piece.kink.potential:
+        return False
+    return all(_has(piece, world, each) for each in claims)
+
+
+def constant_of(sharp: Sharp, pieces: list[Piece], world: World) -> float:
+    """Return the best constant that is proved for all the pieces, and that the property's definition admits."""
+    name = _OF_A_BIFUNCTION.get(sharp.measure, sharp.measure)
+    definition, bounds = DEFINITIONS[name], [_bound(each, world, name) for each in pieces]
+    bounds += [float(definition.lo)] if definition and definition.closed else []
+    found = (max if MEASURES[name].side > 0 else min)(bounds, default=math.nan)
+    return found / 2 if name != sharp.measure else found
+
+
+@lru_cache(maxsize=8192)
+def _model(piece: Piece, world: World) -> Operator:
+    if isinstance(piece, Map):
+        return operator(world.space, piece.operator(world, world.origin, world.origin))
+    return operator(world.space, {"projection": piece.definition(world, world.origin, world.origin)})
+
+
+@lru_cache(maxsize=32768)
+def _has(piece: Piece, world: World, claim: str) -> bool:
+    if claim == GRADIENT:
+        return isinstance(piece, Body) or (piece.is_symmetric and (not piece.kink or piece.kink.family != SHIFTS))
+    return not (isinstance(piece, Map) and _plainly_lacks(piece, claim)) and proves(
+        _model(piece, world), claim, seconds=0.2
+    )
+
+
+def _plainly_lacks(piece: Map, text: str) -> bool:
+    """Try a few increments in floating point, which spares most of the symbolic work. A kink has the slopes 0 and 1."""
+    claim = read_claim(text)
+    definition = DEFINITIONS.get(claim.meaning)
+    if definition is None or (piece.kink and (piece.family != KINKED or definition.measure in ANCHORED)):
+        return False
+    measure, matrix = definition.measure, np.array(piece.matrix, float)
+    loosest = definition.hi if measure.side > 0 else definition.lo
+    bound = float(next(each for each in (definition.fixed, claim.constant, loosest) if each is not None))
+    for u, slope in product(_INCREMENTS[:, : len(matrix)], {0, float(piece.weight)}):
+        v = matrix @ u + slope * u
+        top, bottom = np.array(measure.quotient) @ (u @ u, u @ v, v @ v)
+        if bottom > 1e-9 and measure.side * (measure.of_quotient(top / bottom) - bound) > 1e-9:
+            return True
+    return False
+
+
+@lru_cache(maxsize=32768)
+def _bound(piece: Piece, world: World, name: str) -> float:
+    return float(checks.proved_bound(_model(piece, world), name, 1))

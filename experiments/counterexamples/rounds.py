@@ -1,0 +1,213 @@
+"""One round of the search: some fresh draws, a climb from the most restless one, and what becomes of a failure."""
+
+from __future__ import annotations
+
+import math
+import re
+import time
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from random import Random
+from typing import TypeVar
+
+import numpy as np
+
+from hilbert.algorithms.auditing.examiner import examine, hypotheses_of
+from hilbert.algorithms.auditing.needs import STATED_SOLUTION
+from hilbert.algorithms.auditing.relations import text_of
+from hilbert.algorithms.hypotheses import Assumed, Holds, OfSequence
+from hilbert.algorithms.methods.own import OwnMethod
+from hilbert.budget import within
+from hilbert.errors import BudgetError, HilbertError
+from hilbert.experiments.counterexamples import findings
+from hilbert.experiments.counterexamples.brief import Brief
+from hilbert.experiments.counterexamples.draws import Draws
+from hilbert.experiments.counterexamples.failures import GLANCE, LOOK, SECOND_GLANCE, Failure, Orbit, Stage
+from hilbert.experiments.counterexamples.proofs import is_rounding, opening, proof_of
+from hilbert.experiments.counterexamples.shrinking import shrunk
+from hilbert.experiments.counterexamples.specimen import Specimen
+from hilbert.experiments.counterexamples.targets import as_fractions
+from hilbert.experiments.counterexamples.trials import Trial, starts_inside
+from hilbert.experiments.study.source import Source
+from hilbert.experiments.study.study import Study
+
+T = TypeVar("T")
+
+_FRESH, _CLIMBED = 24, 8
+_AUDITED = 8  # in one of so many rounds, and in the first few, the screen is checked by an audit
+# Processor seconds. They drop only a problem whose inner solves are very slow.
+_FOR_A_GLANCE, _FOR_A_LOOK, _FOR_A_HYPOTHESIS, _TO_CONFIRM = 0.5, 1.5, 1.0, 8.0
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A problem on which the conclusion fails, in `lines` of words and as a `study`."""
+
+    lines: tuple[str, ...]
+    study: str
+    is_exact: bool
+
+
+@dataclass
+class Tally:
+    """`tried` counts by family. Of a sample of those, the audit has `proved` all that it can examine.
+
+    `obstacles` kept draws from meeting the hypotheses, `unproved` kept a failure from counting, and `errors` a draw
+    from running.
+    """
+
+    tried: Counter[str] = field(default_factory=Counter)
+    obstacles: Counter[str] = field(default_factory=Counter)
+    unproved: Counter[str] = field(default_factory=Counter)
+    errors: Counter[str] = field(default_factory=Counter)
+    proved: int = 0
+    finding: Finding | None = None
+
+    def add(self, other: Tally) -> None:
+        for name in ("tried", "obstacles", "unproved", "errors"):
+            getattr(self, name).update(getattr(other, name))
+        self.proved, self.finding = self.proved + other.proved, self.finding or other.finding
+
+
+def unexaminable(brief: Brief) -> list[str]:
+    """Return the hypotheses that no problem can be shown to meet."""
+
+    along_the_run = brief.worked_out - {*(brief.method.formulas() if isinstance(brief.method, OwnMethod) else ())}
+
+    def is_along_the_run(text: str) -> bool:
+        return bool(along_the_run & {*re.findall(r"[A-Za-z]\w*", text)})
+
+    return [
+        str(each)
+        for each in brief.hypotheses
+        if isinstance(each, Assumed) or (isinstance(each, Holds | OfSequence) and is_along_the_run(text_of(each)))
+    ]
+
+
+class Round:
+    """The same seed and number give the same round, in any process. At the `deadline` it draws no more."""
+
+    def __init__(self, draws: Draws, seed: int, number: int, deadline: float) -> None:
+        self.draws, self.random, self.deadline = draws, Random(f"{seed} {number}"), deadline
+        self.is_plain, self.is_audited = number < 2 or number % 2 == 1, number % _AUDITED == 0 or number < 3
+        self.tally, self.taken_on_trust = Tally(), {*unexaminable(draws.brief), STATED_SOLUTION}
+
+    def played(self) -> Tally:
+        self.draws.obstacles = self.tally.obstacles
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            for orbit, failure in self._orbits():
+                if self.is_audited and not self.tally.tried:
+                    self.tally.proved += self._meets_the_hypotheses(orbit.trial.specimen, self.tally.obstacles)
+                self.tally.tried[orbit.trial.specimen.family] += 1
+                if failure and (finding := self._followed(orbit)):
+                    self.tally.finding = finding
+                    break
+        return self.tally
+
+    def _orbits(self) -> Iterator[tuple[Orbit, Failure | None]]:
+        """Each problem is drawn once, and run with two choices of parameters."""
+        best: Specimen | None = None
+        height, specimen = -math.inf, best
+        for turn in range(_FRESH + _CLIMBED):
+            if time.time() > self.deadline:
+                return
+            if best and turn >= _FRESH:
+                specimen = self.draws.nearby(best, self.random)
+            elif specimen and specimen.numbers and turn % 2:
+                specimen = self.draws.afresh(specimen, self.random)
+            else:
+                specimen = self.draws.fresh(self.random, is_plain=self.is_plain)
+            if specimen and (seen := self._glanced(specimen)):
+                yield seen
+                if (unrest := seen[0].unrest) > height and not seen[1]:
+                    best, height = specimen, unrest
+
+    def _glanced(self, specimen: Specimen) -> tuple[Orbit, Failure | None] | None:
+        """A draw may not suit the lines, as a set does not where a gradient is taken."""
+
+        def glance() -> tuple[Orbit, Failure | None] | None:
+            return (orbit := Orbit(trial), orbit.failure(GLANCE)) if trial.is_planted() else None
+
+        trial = Trial(specimen, specimen.world.grids[0])
+        try:
+            return within(_FOR_A_GLANCE, glance)
+        except HilbertError as error:
+            self.tally.errors[getattr(error, "message", str(error))] += not isinstance(error, BudgetError)
+            return None
+
+    def _looked(self, orbit: Orbit, stage: Stage = LOOK) -> Failure | None:
+        return _guarded(_FOR_A_LOOK, partial(orbit.failure, stage))
+
+    def _followed(self, orbit: Orbit) -> Finding | None:
+        specimen, first = orbit.trial.specimen, self._looked(orbit)
+        if not first or not _guarded(_FOR_A_LOOK, partial(orbit.lasts, first)):
+            return None
+        if not self._meets_the_hypotheses(specimen, self.tally.unproved, True):
+            return None
+        # As a rule the screen suffices on the way, and only the result needs the audit and the long run.
+        simplest = shrunk(specimen, self.draws, self.random, partial(self._fails_too, first, False))
+        if self._meets_the_hypotheses(simplest, Counter()) and (found := self._confirmed(simplest)):
+            return self._written(*found)
+        if simplest is specimen or (found := self._confirmed(specimen)) is None:
+            return None
+        simplest = shrunk(specimen, self.draws, self.random, partial(self._fails_too, first, True))
+        return self._written(*(self._confirmed(simplest) or found))
+
+    def _fails_too(self, first: Failure, audited: bool, specimen: Specimen) -> bool:
+        """A broken conclusion is not traded for a broken lemma."""
+        seen = self._glanced(specimen)
+        found = seen and seen[1] and self._looked(seen[0], LOOK if audited else SECOND_GLANCE)
+        if not found or (found.kind == "lemma") > (first.kind == "lemma"):
+            return False
+        return not audited or self._meets_the_hypotheses(specimen, Counter())
+
+    def _confirmed(self, specimen: Specimen) -> tuple[Trial, Failure] | None:
+        """The failure must last, on each grid, and must not come from rounding."""
+        trials = [Trial(specimen, on) for on in specimen.world.grids]
+        found = [_guarded(_TO_CONFIRM, lambda: Orbit(each).confirmed()) for each in trials]  # noqa: B023
+        if found[0] is None or len({each and each.kind for each in found}) > 1 or is_rounding(trials[0]):
+            return None
+        return trials[0], found[0]
+
+    def _meets_the_hypotheses(self, specimen: Specimen, unmet: Counter[str], only_open: bool = False) -> bool:
+        """Audit the specimen's study, as it is read from its text."""
+        try:
+            study = Study(Source("counterexample", findings.study_of(specimen, specimen.stated_solution, [])))
+        except HilbertError as error:
+            self.tally.errors[getattr(error, "message", str(error))] += 1
+            return False
+        fit = study.cases[0].task.fit
+        for hypothesis in (each for each in hypotheses_of(fit) if str(each) not in self.taken_on_trust):
+            if (status := examine(fit, hypothesis, _FOR_A_HYPOTHESIS).status) != "proved":
+                unmet.update([str(hypothesis)] * (status == "undecided" or not only_open))
+                return False
+        return True
+
+    def _written(self, trial: Trial, failure: Failure) -> Finding:
+        proof = proof_of(trial, failure)
+        if proof is None and (resting := self._at_rest(trial, failure)):
+            trial, failure, proof = resting
+        lines = [*findings.setting(trial.specimen), *opening(trial), *findings.outcome(trial, failure, proof)]
+        iterations = 20 if failure.kind == "diverges" and failure.steps < 200 else max(200, min(failure.steps, 1000))
+        study = findings.study_of(trial.specimen, findings.promised(trial, failure), lines, iterations)
+        return Finding(tuple(lines), study, proof is not None)
+
+    def _at_rest(self, trial: Trial, failure: Failure) -> tuple[Trial, Failure, str] | None:
+        """Where the iterates settle at a simple point, a start at that point may make the failure exact."""
+        point = failure.kind == "no solution" and as_fractions(trial, failure.x, max(failure.rest, 1e-10))
+        if not point or not starts_inside(moved := replace(trial.specimen, starts=(point, point))):
+            return None
+        seen = self._glanced(moved)
+        proof = seen and seen[1] and proof_of(seen[0].trial, seen[1])
+        return (seen[0].trial, seen[1], proof) if seen and seen[1] and proof else None
+
+
+def _guarded(seconds: float, work: Callable[[], T]) -> T | None:
+    """What cannot be computed, or not in time, shows no failure."""
+    try:
+        return within(seconds, work)
+    except (HilbertError, ArithmeticError):
+        return None

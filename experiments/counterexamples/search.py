@@ -1,0 +1,171 @@
+"""`challenge`: rounds of the search until one finds a counterexample or the time is up, and the answer."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections import deque
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import count, islice, takewhile
+from pathlib import Path
+from typing import Literal
+
+from hilbert import limits
+from hilbert.algorithms.methods.base import METHODS
+from hilbert.budget import checked_seconds
+from hilbert.errors import InputError, suggest
+from hilbert.experiments.counterexamples.brief import brief_of, built_in
+from hilbert.experiments.counterexamples.draws import Draws
+from hilbert.experiments.counterexamples.rounds import Round, Tally, unexaminable
+from hilbert.experiments.running.executors import processes
+from hilbert.experiments.study.source import Source, bundled, find_source
+from hilbert.experiments.study.study import Study
+from hilbert.experiments.study.toml_text import fold
+
+SECONDS = 20
+_NOTHING = "So nothing was tested, and this is not a proof."
+NO_THEOREM = "It states no theorem, so there is nothing to challenge. State one in [method.theorem]."
+
+
+@dataclass(frozen=True, repr=False)
+class Challenge:
+    """What the search found for one method. `status` is "counterexample" or "none-found", which is no proof.
+
+    `tried` counts the problems that were run. `study` is the text of the counterexample's study file, and `exact` tells
+    whether its failure is confirmed in exact arithmetic. Where a hypothesis cannot be examined, `suspect` may be the
+    study of a problem that meets all the others and fails.
+    """
+
+    method: str
+    status: Literal["counterexample", "none-found"]
+    tried: int
+    reason: str
+    study: str | None = None
+    exact: bool = False
+    suspect: str | None = None
+
+    def __repr__(self) -> str:
+        return f"{self.method}: {self.status}\n{self.reason}"
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A built-in method by its `name`, or one `case` of a study. Another process can make its brief from this."""
+
+    name: str
+    source: Source | None = None
+    case: int = 0
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.case))
+
+
+def challenge(
+    subject: str | Path, seconds: float = SECONDS, *, jobs: int = 1, seed: int | None = None
+) -> list[Challenge]:
+    """Search for a counterexample to the theorem of each method in a study, or to that of a built-in method.
+
+    Each search draws problems for so many `seconds`, in so many local processes. What it finds depends on the `seed`,
+    by default the study's, and not on the `jobs`.
+    """
+    return list(challenges(subject, seconds, jobs, seed))
+
+
+def challenges(subject: str | Path, seconds: float, jobs: int, seed: int | None) -> Iterator[Challenge]:
+    checked_seconds(seconds)
+    if jobs < 1:
+        raise InputError("give a number of jobs from 1 up")
+    limits.require(jobs, limits.JOBS, "jobs")
+    subjects, own_seed = _subjects(subject)
+    for each in subjects:
+        if not draws_for(each).brief.hypotheses:
+            yield Challenge(each.name, "none-found", 0, NO_THEOREM)
+            continue
+        tally = Tally()
+        with closing(_rounds(each, own_seed if seed is None else seed, time.time() + seconds, jobs)) as rounds:
+            for played in rounds:
+                tally.add(played)
+                if tally.finding:
+                    break
+        yield answer(each, tally)
+
+
+@lru_cache(maxsize=8)
+def draws_for(subject: Subject) -> Draws:
+    if subject.source is None:
+        return Draws(built_in(METHODS[subject.name]))
+    return Draws(brief_of(subject.name, Study(subject.source).cases[subject.case].task.fit))
+
+
+def play(subject: Subject, seed: int, number: int, deadline: float) -> Tally:
+    return Round(draws_for(subject), seed, number, deadline).played()
+
+
+def answer(subject: Subject, tally: Tally) -> Challenge:
+    tried, finding, open_ = tally.tried.total(), tally.finding, unexaminable(draws_for(subject).brief)
+    if finding and not open_:
+        how = "confirmed in exact arithmetic" if finding.is_exact else "numerical evidence, and not a proof"
+        reason = [*finding.lines, f"The audit proves every hypothesis. The failure is {how}."]
+        return Challenge(subject.name, "counterexample", tried, "\n".join(reason), finding.study, finding.is_exact)
+    if not (tally.proved or finding):
+        return Challenge(subject.name, "none-found", 0, _why_none_was_tried(tally))
+    families = ", ".join(f"{number:,} {family}" for family, number in tally.tried.most_common())
+    reason = [f"No counterexample was found, which is not a proof. The {tried:,} problems tried had: {families}."]
+    if open_:
+        reason.append(f"No problem can count, since this cannot be examined: {'; '.join(open_)}.")
+    if finding:
+        reason += [
+            "The search ended at a problem that meets all the other hypotheses. Check that by hand:",
+            *finding.lines,
+        ]
+    if tally.unproved:
+        claims = "; ".join(claim for claim, _ in tally.unproved.most_common(3))
+        reason.append(f"{tally.unproved.total()} seemed to fail, but the audit left this undecided for them: {claims}.")
+    return Challenge(subject.name, "none-found", tried, "\n".join(reason), suspect=finding.study if finding else None)
+
+
+def _why_none_was_tried(tally: Tally) -> str:
+    errors, obstacles = +tally.errors, tally.obstacles
+    if errors.total() > obstacles.total():
+        why = errors.most_common(1)[0][0]
+        return f"No problem could be made that suits the lines. {_NOTHING} The usual error: {why}"
+    if not obstacles:
+        return f"No problem was run in the time. {_NOTHING} Give more seconds."
+    unmet = "; ".join(claim for claim, _ in obstacles.most_common(3))
+    why = "No problem could be found that meets the hypotheses: they may contradict each other."
+    return f"{why} {_NOTHING} Most often unmet: {unmet}."
+
+
+def _subjects(subject: str | Path) -> tuple[list[Subject], int]:
+    """Return one for each [[method]] table, and the study's seed. A file comes first, then a method of that name."""
+    if not os.path.isfile(subject):
+        if (name := fold(str(subject))) in METHODS:
+            return [Subject(name)], 0
+        if name not in bundled():
+            hint = suggest(name, [*METHODS, *bundled()])
+            raise InputError(f"there is no study file, bundled study or method '{subject}'. {hint}")
+    source = find_source(subject)
+    study, found = Study(source), dict[int, Subject]()
+    for index, case in enumerate(study.cases):
+        label = study.document.method[case.entry].label or case.task.fit.method.name
+        found.setdefault(case.entry, Subject(label, replace(source, folder=None), index))
+    if not any(case.task.fit.method.theorem.hypotheses for case in study.cases):
+        raise InputError(f"no method of {source.name} has a theorem to challenge: state one in [method.theorem]")
+    return list(found.values()), study.document.seed or 0
+
+
+def _rounds(subject: Subject, seed: int, deadline: float, jobs: int) -> Generator[Tally, None, None]:
+    """Yield the rounds in their order, so that the first finding is the same with any number of jobs."""
+    numbers = takewhile(lambda _: time.time() < deadline, count())
+    if jobs == 1:
+        yield from (play(subject, seed, number, deadline) for number in numbers)
+        return
+    with processes(jobs) as pool:
+        started = (pool.submit(play, subject, seed, number, deadline) for number in numbers)
+        waiting = deque(islice(started, 2 * jobs))
+        while waiting:
+            yield waiting.popleft().result()
+            waiting.extend(islice(started, 1))
