@@ -11,7 +11,7 @@ from hilbert.algorithms import Method
 from hilbert.algorithms.methods.base import METHODS
 from hilbert.algorithms.notation.text.typeset import aligned
 from hilbert.algorithms.problems.base import KINDS
-from hilbert.experiments.display.tables import Table, wrapped
+from hilbert.experiments.display.tables import wrapped
 from hilbert.experiments.study.source import bundled
 
 _FAMILIES = {
@@ -65,18 +65,21 @@ def described(method: type[Method]) -> dict[str, Any]:
 
 def as_text() -> str:
     found = catalogue()
-    studies = Table(
-        ["study", "title"], [[each["name"], each["title"]] for each in found["studies"]], ("study", "title")
-    )
-    kinds = Table(
-        ["kind of problem", "keys (optional)"],
-        [[each["kind"], _keys(each)] for each in found["problems"]],
-        ("kind of problem", "keys (optional)"),
-    )
-    lines = [studies.as_text(), "", kinds.as_text()]
+    groups = {
+        "Bundled studies": [each["name"] for each in found["studies"]],
+        "Kinds of problem": [each["kind"] for each in found["problems"]],
+    }
     for family, methods in groupby(found["methods"], lambda method: method["family"]):
-        lines += ["", f"Methods: {family}", *map(_summary, methods)]
-    return "\n".join([*lines, "", "For one method in full: hilbert list NAME"])
+        groups[family] = [each["name"] for each in methods]
+    lines = [wrapped(f"{head}: {', '.join(names)}", "", "  ") for head, names in groups.items()]
+    more = "For a kind's keys or a method's lines: hilbert list NAME"
+    return "\n".join([lines[0], "", lines[1], "", "Methods", *lines[2:], "", more])
+
+
+def kind_as_text(problem: dict[str, Any]) -> str:
+    methods = [each["name"] for each in catalogue()["methods"] if each["solves"] == problem["kind"]]
+    lines = [f"{problem['kind']}, with the keys {_keys(problem)}", " ".join(problem["description"].split())]
+    return "\n".join(map(wrapped, [*lines, *[f"Its own methods: {', '.join(methods)}."] * bool(methods)]))
 
 
 def method_as_text(method: dict[str, Any]) -> str:

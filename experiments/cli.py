@@ -57,10 +57,11 @@ def run(
     scheduler: Annotated[str | None, typer.Option(help="Run on the Dask cluster at this address.")] = None,
     replace: Annotated[bool, typer.Option("--replace", help="Let --out hold the results of another study.")] = False,
     loop: Annotated[str | None, typer.Option(help="plain or compiled. By default long runs are compiled.")] = None,
+    levels: Annotated[bool, typer.Option("--levels", help="Show each grid, also where the verdict is strong.")] = False,
     json: Json = False,
 ) -> None:
     """Run a study, and give a verdict for each method and start."""
-    _commands().run(study, out, jobs, scheduler, replace, loop, json)
+    _commands().run(study, out, jobs, scheduler, replace, loop, levels, json)
 
 
 @app.command("eval", context_settings=_FORMULA)
@@ -132,7 +133,7 @@ def report(folder: Path, json: Json = False) -> None:
 
 @app.command("list")
 def listing(
-    method: Annotated[str | None, typer.Argument(help="A method to show in full.")] = None,
+    method: Annotated[str | None, typer.Argument(help="A method or a kind of problem, to show in full.")] = None,
     markdown: Annotated[bool, typer.Option("--markdown", help="Print the manual's page on methods.")] = False,
     latex: Annotated[bool, typer.Option("--latex", help="Print the lines of the method as LaTeX.")] = False,
     json: Json = False,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hilbert.element import axes
 from hilbert.experiments.display.tables import Table, number, wrapped
@@ -17,6 +17,15 @@ if TYPE_CHECKING:
     from hilbert.algorithms import Audit
 
 
+class Time(NamedTuple):
+    """The processor time of a run on so many `nodes`, as the other methods from its start have. If fewer `steps` were
+    timed than it made, the `seconds` are scaled up."""
+
+    seconds: float
+    steps: int
+    nodes: int
+
+
 @dataclass(frozen=True)
 class Outcome:
     """One method from one start.
@@ -24,6 +33,7 @@ class Outcome:
     `method` is its label in the study, and `name` the method's own name. `entry` numbers its [[method]] table, and
     `swept` holds the values that set it apart in a sweep. `paper` is a published count. `measures` are the study's
     functionals at the last iterate, and `exact` the distances of the first iterates from exact ones.
+    `paper_error` is a published error, and `time` is that for comparing methods.
     """
 
     method: str
@@ -39,14 +49,25 @@ class Outcome:
     exact: tuple[float, ...]
     remarks: tuple[str, ...]
     refinement: Refinement
+    paper_error: float | None = None
+    time: Time | None = None
 
     @property
     def heading(self) -> str:
         return f"{self.method}, from {self.start}"
 
     def findings(self) -> list[str]:
+        return [*self.refinement.findings(self.note), *self.observations(), *self.remarks]
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the finest run met its stopping test, or had none and made all its steps."""
         run = self.refinement.result
-        facts = self.refinement.findings(self.note)
+        return bool(run) and (run.status == "converged" or (run.status == "iteration-limit" and "≤" not in self.stop))
+
+    def observations(self) -> list[str]:
+        """Return what the finest run shows beside its verdict."""
+        run, facts = self.refinement.result, []
         if run and run.status not in ("converged", "iteration-limit"):
             facts.append(f"The finest run ended {run.status}: {run.message}.")
         if run and run.cost is not None:
@@ -58,7 +79,7 @@ class Outcome:
             facts.append(f"At the last iterate, {listed}.")
         if self.exact:
             facts.append(f"The first {len(self.exact)} iterates are within {max(self.exact):.1e} of the exact ones.")
-        return [*facts, *self.remarks]
+        return facts
 
     def conflicts_with(self, audit: Audit | None) -> bool:
         """Tell whether the verdict is against a theorem whose hypotheses are all proved.

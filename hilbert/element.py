@@ -66,6 +66,13 @@ class Element:
         """Return the same function on another discretization."""
         return self.space.element(self, on)
 
+    def to_chebfun(self) -> Any:
+        """Return the same function as a ChebPy object, with a piece between any two breakpoints of its grid."""
+        if len(self.space.axes) > 1 or self.space.axis.discrete:
+            raise InputError(f"a Chebfun is one function on an interval, and this is an element of {self.space}")
+        x = self._on_a_grid()
+        return x.grid.chebfun(x.vector)
+
     def norm(self) -> float:
         with np.errstate(all="ignore"):
             return vectors.norm(self.vector)

@@ -190,6 +190,14 @@ class Grid(ABC):
         function = given(lambda points: self.values(vector, points), self.breakpoints(vector), "element")
         return function(self.space.axis.variable)
 
+    def chebfun(self, vector: Vector) -> Any:
+        """Return a vector's function as a ChebPy object."""
+        from chebpy import chebfun
+
+        lower, upper = self.space.axis.ends
+        edges = np.unique(np.clip([lower, *self.breakpoints(vector), upper], lower, upper))
+        return chebfun(lambda points: self.values(vector, points), edges.tolist())
+
     def move(self, vector: Vector, target: Grid) -> Vector:
         """Return the vector of the same function on another grid."""
         return vector if target is self else target.sample(self.formula(vector))

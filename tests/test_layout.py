@@ -20,9 +20,9 @@ ROOMS = {
     "spaces": "grids automatic adaptive exact standard product evaluation measured",
     "operators": "maps callables solvers convex definitions named control checks constants derivations",
     "algorithms": "hypotheses statements result problems notation methods measures recording compiled task loop"
-    " lemmas limits squaring grid_climb solver auditing",
-    "experiments": "release display study refinement outcomes storage report running counterexamples catalogue starters"
-    " commands cli __main__",
+    " timing lemmas limits squaring grid_climb solver auditing",
+    "experiments": "release display study refinement outcomes comparison storage report running counterexamples"
+    " catalogue starters commands cli __main__",
 }
 LAYERS = list(ROOMS)
 # The imports that close a circle. The reason stands beside each.

@@ -21,7 +21,7 @@ _FORMS = {name: f"math.{name.replace('arc', 'a')}({{}})" for name in (*FUNCTIONS
     "equal": "{} == {}", "not_equal": "{} != {}", "logical_and": "{} & {}", "logical_or": "{} | {}",
     "logical_not": "not {}", "where": "where({}, {}, {})", "copy": "{}",
 }  # fmt: skip
-_AS_QUICK = ("sin", "cos", "erf", "remainder")  # NumPy too takes these entry by entry
+_AS_QUICK = ("sin", "cos", "erf", "erfc", "remainder")  # NumPy too takes these entry by entry
 # These fill an array in a loop of their own.
 _APART = ("cumsum", "banded", "join")
 # These read their arguments from memory.

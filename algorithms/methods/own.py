@@ -131,7 +131,7 @@ class OwnMethod(Method):
         signs = {"<=": r" \leq ", ">=": r" \geq "}
 
         def formula(text: str) -> str:
-            return inline(script.formula(text, frozenset({"p"})))
+            return inline(script.formula(text, frozenset({"p"})).bare)
 
         def lemma(text: str) -> str:
             sides = sides_of(text)
@@ -140,7 +140,7 @@ class OwnMethod(Method):
         found = {text: as_latex(text, counter, script.indexed - {*"PJT", counter}) for text in theorem.assumes}
         found |= {text: attempt(lemma, text) for text in theorem.lemmas}
         if theorem.to and (projected := attempt(formula, projected_in(theorem.to))):
-            found[theorem.to] = rf"P_\Omega {projected}"
+            found[theorem.to] = rf"P_\Omega\left({projected}\right)"
         return {text: latex for text, latex in found.items() if latex}
 
     def formulas(self) -> dict[str, str]:

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hilbert.algorithms.methods.base import METHODS
 from hilbert.errors import InputError, OutputError, known_name
 from hilbert.experiments import catalogue
+from hilbert.experiments.commands.summaries import few, is_strong, say_comparison, say_conclusions, say_refuted
 from hilbert.experiments.display.tables import check_lines, wrapped
 from hilbert.experiments.display.terminal import progress, say, say_json
-from hilbert.experiments.outcomes import Outcome, Results
+from hilbert.experiments.outcomes import Outcome
 from hilbert.experiments.running import runner as running
 from hilbert.experiments.starters import study_with
 from hilbert.experiments.storage import results_json as storage
@@ -23,43 +24,50 @@ from hilbert.experiments.study.source import bundled
 from hilbert.experiments.study.study import Study, load_study
 from hilbert.experiments.study.toml_text import fold
 
-if TYPE_CHECKING:
-    from hilbert.algorithms import Audit
-
 _QUICK_AUDIT_SECONDS = 2.0
 
 
 def run(
-    name: str, out: Path | None, jobs: int, scheduler: str | None, replace: bool, loop: str | None, as_json: bool
+    name: str,
+    out: Path | None,
+    jobs: int,
+    scheduler: str | None,
+    replace: bool,
+    loop: str | None,
+    levels: bool,
+    as_json: bool,
 ) -> None:
     study = _loaded(name).with_loop(loop)
     folder = None if out is None else running.prepared_folder(out, study, replace)
-    outcomes: list[Outcome] = []
+    seen: list[Outcome] = []
     if not as_json:
         say("\n".join([wrapped(study.title), *(wrapped(note, "- ", "  ") for note in study.document.notes)]))
     with _telling_what_is_kept(out), progress(len(study.cases)) as update:
 
         def arrived(pieces: dict[int, Json]) -> None:
-            shown = len(outcomes)
-            while not as_json and len(outcomes) in pieces:
-                outcomes.append(storage.load_outcome(study.space, pieces[len(outcomes)]))
-            update(len(pieces), "\n".join(f"\n{each}" for each in outcomes[shown:]))
+            shown = len(seen)
+            while not as_json and len(seen) in pieces:
+                seen.append(storage.load_outcome(study.space, pieces[len(seen)]))
+            update(len(pieces), "\n".join(f"\n{each}" for each in seen[shown:] if levels or not is_strong(each)))
 
         pieces = running.collect(study, folder, jobs, scheduler, arrived)
-    if not as_json:
-        say("\nSummary, on the finest levels\n" + Results({}, tuple(outcomes), {}, {}).table().as_text())
-    audits = running.publish(study, pieces, folder).audits if folder else None
     if as_json:
+        if folder:
+            running.publish(study, pieces, folder)
         say_json(storage.summary(pieces))
         return
-    if audits is None:
+    outcomes = [storage.load_outcome(study.space, each) for each in pieces]
+    say_comparison(outcomes, levels)
+    if folder:
+        audits = running.publish(study, pieces, folder).audits
+    else:
         from hilbert.experiments.running.audits import audit_study
 
         audits = audit_study(study, _QUICK_AUDIT_SECONDS / 2, _QUICK_AUDIT_SECONDS)
-    _say_conclusions(outcomes, audits)
-    _say_refuted(study, audits)
+    say_conclusions(outcomes, audits)
+    say_refuted(study, audits)
     if folder:
-        say(f"\nThe report is {folder.path / 'report.html'}")
+        say(f"The report is {folder.path / 'report.html'}")
 
 
 def _loaded(name: str) -> Study:
@@ -79,37 +87,6 @@ def _telling_what_is_kept(out: Path | None) -> Iterator[None]:
         raise
 
 
-def _say_conclusions(outcomes: list[Outcome], audits: Mapping[str, Audit]) -> None:
-    said: dict[str, list[str]] = {}
-    for each in outcomes:
-        if text := each.by_theorem(audit := audits.get(each.method)):
-            who = each.heading if each.conflicts_with(audit) else each.method
-            said.setdefault(text, []).extend([who] * (who not in said.get(text, ())))
-    if said:
-        say("\nWhat the theorems give")
-    for text, subjects in said.items():
-        say(wrapped(f"{_few(subjects)}: {text}", "- ", "  "))
-
-
-def _few(subjects: list[str]) -> str:
-    return ", ".join(subjects[:3]) + (f" and {len(subjects) - 3} more" if subjects[3:] else "")
-
-
-def _say_refuted(study: Study, audits: Mapping[str, Audit]) -> None:
-    refuted: dict[str, list[str]] = {}
-    for subject, audit in audits.items():
-        for found in (found for found in audit if found.status == "refuted"):
-            reason = found.argument[0] if found.argument else "; ".join(found.lines())
-            refuted.setdefault(f"{found.claim}. {reason[:1].upper()}{reason[1:]}", []).append(subject)
-    say("\nRefuted hypotheses" if refuted else "")
-    for text, subjects in refuted.items():
-        say(wrapped(f"{_few(subjects)}: {text}", "- ", "  "))
-    statuses = [found.status for audit in audits.values() for found in audit]
-    counts = ", ".join(f"{statuses.count(status)} {status}" for status in ("proved", "refuted", "undecided"))
-    if statuses:
-        say(wrapped(f"Hypotheses: {counts} so far. For the whole audit: hilbert check {study.source.name}"))
-
-
 def audit(name: str, seconds: float, as_json: bool) -> None:
     from hilbert.experiments.running.audits import audit_study, status_of
 
@@ -122,7 +99,7 @@ def audit(name: str, seconds: float, as_json: bool) -> None:
         for lines in (*map(check_lines, audit), *map(wrapped, filter(None, [audit.conclusion]))):
             say(lines)
     unstated = [subject for subject, audit in audits.items() if not audit.checks]
-    apart = f", apart from {_few(unstated)}, with no theorem to examine" if 0 < len(unstated) < len(audits) else ""
+    apart = f", apart from {few(unstated)}, with no theorem to examine" if 0 < len(unstated) < len(audits) else ""
     say("\n" + wrapped(f"As a whole{apart}: {status_of(audits)}."))
     return None
 
@@ -140,14 +117,16 @@ def report(folder: Path, as_json: bool) -> None:
 def list_(name: str | None, markdown: bool, latex: bool, as_json: bool) -> None:
     found: Any = catalogue.catalogue()
     if name is not None:
-        methods = {method["name"]: method for method in found["methods"]}
-        found = methods[known_name(name, methods, "method")]
+        known = {each["kind"]: each for each in found["problems"]} | {each["name"]: each for each in found["methods"]}
+        found = known[known_name(name, known, "method")]
     if as_json:
         say_json(found)
     elif latex:
-        if name is None:
+        if "latex" not in found:
             raise InputError("--latex prints the lines of one method: name it")
         say(found["latex"])
+    elif "kind" in found:
+        say(catalogue.kind_as_text(found))
     else:
         say(catalogue.method_as_text(found) if name else catalogue.as_markdown() if markdown else catalogue.as_text())
 

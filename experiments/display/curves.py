@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,15 +28,34 @@ _DASHES: tuple[Any, ...] = (
     (0, (4, 1, 1, 1, 1, 1)),
 )
 _MARKERS = "os^Dv<>"
+ITERATION = "iteration $n$"
 MOST_CURVES, _MOST_POINTS = 7, 2000
+
+
+class Curve(NamedTuple):
+    label: str
+    along: Array
+    values: Array
 
 
 def draw_histories(ax: Axes, runs: Sequence[tuple[str, Result]], cost: bool = False) -> None:
     """Draw each labelled run's error, or else its residual, against n, or with `cost` against the evaluations."""
-    gauge, heights, lengths = gauge_of([run for _, run in runs]), [], []
-    for index, (label, run) in enumerate(runs):
-        values = getattr(run.history, gauge)
-        along = run.history.evaluations if cost else np.arange(1, values.size + 1)
+    gauge = gauge_of([run for _, run in runs])
+    curves = [
+        Curve(label, run.history.evaluations if cost else steps_of(run), getattr(run.history, gauge))
+        for label, run in runs
+    ]
+    draw_curves(ax, curves, "evaluations" if cost else ITERATION, gauge)
+
+
+def steps_of(run: Result) -> Array:
+    return np.arange(1, run.history.change.size + 1)
+
+
+def draw_curves(ax: Axes, runs: Sequence[Curve], xlabel: str, ylabel: str) -> None:
+    """Draw the positive values on a logarithmic scale."""
+    heights, lengths = [], []
+    for index, (label, along, values) in enumerate(runs):
         known = np.flatnonzero((values > 0) & np.isfinite(values) & (along > 0))
         if known.size > _MOST_POINTS:
             spread = np.append(
@@ -64,11 +83,16 @@ def draw_histories(ax: Axes, runs: Sequence[tuple[str, Result]], cost: bool = Fa
     log_scale(ax, "y", every)
     ends = [each[-1] for each in lengths if each.size] or [1]
     # A power of n is straight on two logarithmic axes, and a linear rate on one.
-    if max(ends) > min(10 * min(ends), LONG) or (max(ends) > 60 and every.size and every.max() < 1e4 * every.min()):
+    longest = max(values.size for _, _, values in runs)
+    if (
+        max(ends) > 10 * min(ends)
+        or longest > LONG
+        or (longest > 60 and every.size and every.max() < 1e4 * every.min())
+    ):
         log_scale(ax, "x", np.concatenate(lengths))
     else:
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
-    ax.set(xlabel="evaluations" if cost else "iteration $n$", ylabel=gauge)
+        ax.xaxis.set_major_locator(MaxNLocator(integer=bool(max(ends) % 1 == 0), nbins=6))
+    ax.set(xlabel=xlabel, ylabel=for_matplotlib(ylabel))
     ax.legend()
 
 

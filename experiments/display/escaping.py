@@ -8,6 +8,7 @@ _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau upsilon "
     "phi chi psi omega"
 )
+_CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 _LETTERS = dict(zip("αβγδεζηθικλμνξοπρςστυφχψω", _GREEK.split(), strict=True)) | {"ϑ": "vartheta", "ϱ": "varrho"}
 _RAISED, _LOWERED = (
     dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺ⁿᵗᵏ", "0123456789-+ntk", strict=True)),
@@ -23,7 +24,15 @@ _SIGNS = {
     "½": ("1/2", r"\frac{1}{2}"), "∩": ("and", r"\cap"), "∂": ("d", r"\partial"), "Θ": ("Theta", r"\Theta"),
 }  # fmt: skip
 _PUNCTUATION = {"–": "-", "—": "--", "‘": "'", "’": "'", "“": '"', "”": '"', "′": "'"}
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030c\u0327", "`'^~\"vc", strict=True))
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0308\u030c\u0327\u0304\u0306\u0307\u030a\u030b\u0323", "`'^~\"vc=u.rHd", strict=True)
+)
+_ON_GREEK = {"\u0301": "acute", "\u0308": "ddot", "\u0304": "bar", "\u0302": "hat", "\u0303": "tilde"}
+# The default font encoding has no ogonek and no stroke, so they are laid over the letter.
+_OGONEK = r"\leavevmode{\ooalign{%s\crcr\hidewidth\lower1.55ex\hbox{`}}}"
+_SPECIAL = {"ł": "l", "Ł": "L", "Ø": "O", "æ": "ae", "Æ": "AE", "œ": "oe", "Œ": "OE", "ı": "i", "†": "dag", "§": "S"}
+_IN_MATH = dict(zip("ΓΔΘΛΞΠΣΥΦΨΩ", _CAPITALS.split(), strict=True))
+_IN_MATH |= {"ε": "varepsilon", "ϵ": "epsilon", "φ": "varphi", "ϕ": "phi", "µ": "mu", "≈": "approx", "±": "pm"}
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$",
     ">": "$>$", "|": "$|$",
@@ -33,7 +42,14 @@ _LATEX |= {char: rf"$\{name}$" if len(name) > 1 else name for char, name in _LET
 _LATEX |= {char: f"${code}$" for char, (_, code) in _SIGNS.items()}
 _LATEX |= {char: f"$^{{{plain}}}$" for char, plain in _RAISED.items()}
 _LATEX |= {char: f"$_{{{plain}}}$" for char, plain in _LOWERED.items()}
-_ASCII = _LETTERS | _PUNCTUATION | _LOWERED | {char: plain for char, (plain, _) in _SIGNS.items()}
+_LATEX |= {char: rf"$\{name}$" for char, name in _IN_MATH.items()} | dict(
+    zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True)
+)
+_LATEX |= {char: rf"\{name}{{}}" for char, name in _SPECIAL.items()}
+_LATEX |= {"đ": r"d\llap{\raise.75ex\hbox{-}}", "Đ": r"\leavevmode\rlap{\raise.3ex\hbox{-}}D"}
+_ASCII = (
+    {"†": "!", "≈": "~"} | _LETTERS | _PUNCTUATION | _LOWERED | {char: plain for char, (plain, _) in _SIGNS.items()}
+)
 
 
 ascii_only = ContextVar("ascii_only", default=False)
@@ -57,7 +73,7 @@ def for_ascii(text: str) -> str:
 
 def for_latex(text: str) -> str:
     """Return text that pdfLaTeX sets as it reads. A character that it has no glyph for is shown by its code."""
-    return "".join(map(_latex_character, printable(text)))
+    return "".join(map(_latex_character, printable(unicodedata.normalize("NFC", text))))
 
 
 def for_matplotlib(text: str, most: int = 48) -> str:
@@ -76,6 +92,11 @@ def _latex_character(char: str) -> str:
     if char in _LATEX or char.isascii():
         return _LATEX.get(char, char)
     base, *marks = list(unicodedata.normalize("NFD", char))
-    if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    if base.isascii() and marks and all(each in _ACCENTS or each == "\u0328" for each in marks):
+        latex = rf"\{base}" if base in "ij" and marks[0] not in "\u0323\u0327\u0328" else base
+        for mark in marks:
+            latex = f"\\{_ACCENTS[mark]}{{{latex}}}" if mark in _ACCENTS else _OGONEK % latex
+        return latex
+    if (base in _LETTERS or base in _IN_MATH) and len(marks) == 1 and marks[0] in _ON_GREEK:
+        return rf"$\{_ON_GREEK[marks[0]]}{{{_LATEX[base].strip('$')}}}$"
     return " " if char.isspace() else _PUNCTUATION.get(char, f"{{[}}U+{ord(char):04X}{{]}}")

@@ -28,6 +28,13 @@ def number(value: float | None, digits: int) -> str:
     return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.{digits - 1}e}")
 
 
+def latex_number(text: str, bold: bool = False) -> str:
+    """Set a number that `number` has written."""
+    power = re.fullmatch(r"(-?[\d.]+)e(-?\d+)", text)
+    latex = rf"${power[1]} \times 10^{{{power[2]}}}$" if power else for_latex(text)
+    return rf"\textbf{{\boldmath {latex}}}" if bold and power else rf"\textbf{{{latex}}}" if bold else latex
+
+
 def wrapped(text: str, indent: str = "", hang: str | None = None) -> str:
     """Return a paragraph that fits the width."""
     hang = indent if hang is None else hang
@@ -101,8 +108,7 @@ class Table:
         """Return a tabular that needs the package booktabs."""
 
         def cell(column: str, text: str) -> str:
-            power = None if column in self.left else re.fullmatch(r"(-?[\d.]+)e(-?\d+)", text)
-            return rf"${power[1]} \times 10^{{{power[2]}}}$" if power else for_latex(text)
+            return for_latex(text) if column in self.left else latex_number(text)
 
         head = " & ".join(map(for_latex, self.columns))
         body = (" & ".join(map(cell, self.columns, row)) + r" \\" for row in self.rows)

@@ -21,6 +21,7 @@ class Level:
 
     `distance` is the largest distance in the space from the next level's iterates, `weak_error` the error along four
     fixed test functions, and `roughness` the share of the last iterate's norm in the grid's highest quarter of modes.
+    In a study, `seconds` is the processor time of the iteration alone.
     """
 
     discretization: str
@@ -30,6 +31,7 @@ class Level:
     distance: float | None = None
     weak_error: float | None = None
     roughness: float | None = None
+    seconds: float | None = None
 
     @property
     def status(self) -> str:

@@ -2,97 +2,31 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hilbert.algorithms.problems.clauses import name_in_latex
+from hilbert.experiments.comparison import MANY_STARTS
 from hilbert.experiments.display.curves import MOST_CURVES, gauge_of, line_style, log_scale, some_of
 from hilbert.experiments.display.escaping import for_matplotlib
 from hilbert.experiments.outcomes import Outcome, Results, draw_methods
 from hilbert.experiments.refinement.levels import Refinement
+from hilbert.experiments.report.comparing import (
+    draw_band,
+    draw_measure,
+    draw_numbers,
+    draw_profile,
+    draw_times,
+    numbers_of,
+)
+from hilbert.experiments.report.plate import SLANTED, Plate
 
-Panel = tuple[str, Callable[[Axes], None]]
-
-STYLE: dict[Any, Any] = {
-    "font.family": "serif",
-    "font.size": 8.5,
-    "axes.titlesize": 8.5,
-    "mathtext.fontset": "dejavuserif",
-    "legend.fontsize": 7.5,
-    "legend.frameon": False,
-    "legend.handlelength": 3.2,
-    "lines.linewidth": 1.1,
-    "lines.markersize": 4,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "grid.color": "0.92",
-    "grid.linewidth": 0.5,
-    "pdf.fonttype": 42,
-    "text.usetex": False,
-}
-_MOST_PANELS, _SLANTED = 6, "slanted"
-
-
-@dataclass(frozen=True)
-class Plate:
-    """A figure's panels and its caption. With `shared`, the panels have the same curves, and one legend."""
-
-    caption: str
-    panels: Sequence[Panel]
-    shared: bool = True
-
-    def figure(self) -> Figure:
-        columns = min(2, len(self.panels))
-        rows = math.ceil(len(self.panels) / columns)
-        figure = Figure(figsize=(4.6 if columns == 1 else 6.8, 0.5 + (2.7 if columns == 1 else 2.3) * rows))
-        legend: dict[str, Any] = {}
-        for index, (title, draw) in enumerate(self.panels):
-            ax = figure.add_subplot(rows, columns, index + 1)
-            draw(ax)
-            ax.set_title(for_matplotlib(title, 56 if columns == 1 else 38), loc="left", y=1.0)
-            if self.shared and (own := ax.get_legend()):
-                legend |= dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
-                own.remove()
-        across = max(1, min(len(legend), (62 if columns == 1 else 96) // (max(map(len, legend), default=0) + 9)))
-        if legend:
-            figure.legend(legend.values(), legend.keys(), loc="lower center", ncols=across)
-        _arrange(figure, rows, columns, 0.17 * math.ceil(len(legend) / across) + 0.1 * bool(legend))
-        return figure
-
-
-def _arrange(figure: Figure, rows: int, columns: int, below: float) -> None:
-    """Leave room for the labels by counting their letters, in inches. To measure them takes as long as to draw.
-
-    The legend has the room `below`. One of several rows makes the figure taller, so that the panels keep their size.
-    """
-    (width, height), longest, under = figure.get_size_inches(), 1, 0.24
-    height += max(0, below - 0.27)
-    figure.set_figheight(height)
-    for ax in figure.axes:
-        low, high = sorted(ax.get_ylim())
-        places = [each for each in ax.get_yticks() if low <= each <= high]
-        ticks = ax.yaxis.get_major_formatter().format_ticks(places)
-        if ax.yaxis.get_major_formatter().get_offset():  # it would stand on the title
-            ax.yaxis.set_major_formatter(lambda value, _: f"{value:.12g}".replace("-", "−"))
-            ticks = ax.yaxis.get_major_formatter().format_ticks(places)
-        longest = max([longest, *map(len, ticks)])
-        under = max(under, 0.75) if ax.get_gid() == _SLANTED else under
-    left, bottom, top, right = 0.3 + 0.085 * longest, under + 0.22, 0.26, 0.18
-    own = width / columns - left - right, (height - below) / rows - bottom - top
-    for at, ax in enumerate(figure.axes):
-        x, y = at % columns * width / columns + left, height - (at // columns + 1) * (height - below) / rows + bottom
-        ax.set_position((x / width, y / height, own[0] / width, own[1] / height))
-        ax.xaxis.set_label_coords(0.5, -under / own[1])
-        ax.yaxis.set_label_coords((0.19 - left) / own[0], 0.5)
+_MOST_PANELS = MANY_STARTS - 1
 
 
 def plates(results: Results) -> dict[str, Plate]:
@@ -129,6 +63,25 @@ def plates(results: Results) -> dict[str, Plate]:
             f"The {gauge_shown} against the evaluations of operators and projections.", draw_methods, cost=True
         ),
     }
+    if all(each.time for each in done):
+        spread = "A run's time is spread evenly over its steps."
+        found["time"] = per_start(f"The {gauge_shown} against the processor time, on one grid. {spread}", draw_times)
+    if (count := len({each.start for each in results})) >= MANY_STARTS:
+        found |= _of_many_starts(results, done, f"The {gauge} from {count} starts")
+    names = dict.fromkeys(name for each in done for name in each.refinement.result.history.measures)
+    measured = [(name, start) for name in names for start in starts[: max(1, _MOST_PANELS // len(names))]]
+    if measured:
+        panels = [
+            (f"from {start}", partial(draw_measure, outcomes=by_start[start], name=name))
+            for name, start in measured[:_MOST_PANELS]
+        ]
+        found["measures"] = Plate("The study's own measures, on the finest grid." + some, panels)
+    if choosing := [each for each in firsts if numbers_of(each)]:
+        found["steps"] = Plate(
+            f"The step sizes and other numbers that a method chose. The start is {starts[0]}.",
+            [(each.method, partial(draw_numbers, outcome=each)) for each in choosing],
+            False,
+        )
     if controlled := [each for each in firsts if each.refinement.result and each.refinement.result.state][:3]:
         found["control"] = Plate(
             f"The last control on the finest grid, and its state. The start is {starts[0]}.",
@@ -163,6 +116,27 @@ def plates(results: Results) -> dict[str, Plate]:
             "The iterations for each swept value. A cross marks a run that did not meet its stopping test.",
             panels,
             False,
+        )
+    return found
+
+
+def _of_many_starts(results: Results, done: list[Outcome], subject: str) -> dict[str, Plate]:
+    methods = some_of(list(dict.fromkeys(each.method for each in done)), MOST_CURVES)
+    band = f"{subject}: the median, and the band that holds the middle 80%. A run that has ended keeps its last value."
+    found = {
+        "convergence": Plate(
+            band, [("", partial(draw_band, outcomes=[each for each in done if each.method in methods]))]
+        )
+    }
+    if methods[1:]:
+        shown, costs = [each for each in results if each.method in methods], ["iterations", "time"]
+        found["profile"] = Plate(
+            "Performance profiles (Dolan and Moré): the share of the starts from which a method met its stop within τ "
+            "times the cost of the best.",
+            [
+                (f"by {cost}", partial(draw_profile, outcomes=shown, cost=cost))
+                for cost in costs[: 1 + all(each.time for each in done)]
+            ],
         )
     return found
 
@@ -267,7 +241,7 @@ def draw_sweep(ax: Axes, outcomes: Sequence[Outcome]) -> None:
     except ValueError:
         places = {text: index for index, text in enumerate(texts)}
         ticks = some_of(texts, 8)
-        ax.set_gid(_SLANTED)
+        ax.set_gid(SLANTED)
         ax.set_xticks(
             [places[text] for text in ticks], [for_matplotlib(text, 20) for text in ticks], rotation=25, ha="right"
         )

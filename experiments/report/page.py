@@ -5,20 +5,36 @@ from __future__ import annotations
 import base64
 import io
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from hilbert.experiments.comparison import Comparison, by_verdict, named_together
+from hilbert.experiments.display.escaping import for_latex
 from hilbert.experiments.display.tables import Table, number
-from hilbert.experiments.outcomes import Results
+from hilbert.experiments.outcomes import Outcome, Results
 from hilbert.experiments.report.aside import aside
 from hilbert.experiments.storage.elements_json import load_space
 from hilbert.experiments.storage.folder import Folder
 
-_FIGURES = ("convergence", "cost", "control", "levels", "counts", "iterates", "weak-strong", "sweep")
+_FIGURES: tuple[str, ...] = (
+    "convergence",
+    "time",
+    "cost",
+    "profile",
+    "measures",
+    "steps",
+    "control",
+    "levels",
+    "counts",
+    "iterates",
+)
+_FIGURES += ("weak-strong", "sweep")
 FILES = (
     "report.html",
-    *(f"tables/{name}.{kind}" for name in ("summary", "runs") for kind in ("csv", "tex")),
+    *(f"tables/{name}.{kind}" for name in ("comparison", "summary", "runs") for kind in ("csv", "tex")),
+    "tables/algorithms.tex",
     *(f"figures/{name}.{kind}" for name in _FIGURES for kind in ("pdf", "png")),
 )
 _LONGEST_FORMULA = 1500
@@ -35,13 +51,15 @@ def write_report(results: Results, out: str | Path) -> Path:
     import matplotlib
     from jinja2 import Environment, PackageLoader
 
-    from hilbert.experiments.report.figures import STYLE, plates
+    from hilbert.experiments.report.figures import plates
+    from hilbert.experiments.report.plate import STYLE
 
     files: dict[str, bytes | None] = dict.fromkeys(FILES)
     pictures = []
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        drawn = {name: (plate.figure(), plate.caption) for name, plate in plates(results).items()}
+        found = plates(results)
+        drawn = {name: (found[name].figure(), found[name].caption) for name in _FIGURES if name in found}
 
         def for_print() -> dict[str, bytes]:
             options = {"format": "pdf", "metadata": {"CreationDate": None}}
@@ -59,7 +77,9 @@ def write_report(results: Results, out: str | Path) -> Path:
             )
             definitions = [_typeset(latex) for latex in problem["definitions"]]
             methods = [
-                (each["label"], list(map(_typeset, each["lines"])), each.get("theorem"), _set_texts(each))
+                each
+                | {key: list(map(_typeset, each.get(key, ()))) for key in ("lines", "keys")}
+                | {"texts": _set_texts(each)}
                 for each in results.study.get("methods", ())
             ]
             files |= printed()
@@ -69,14 +89,50 @@ def write_report(results: Results, out: str | Path) -> Path:
     ):
         files[f"tables/{name}.tex"] = rounded.as_latex().encode()
         files[f"tables/{name}.csv"] = full.as_csv().encode("utf-8")
+    comparison = Comparison(results.outcomes)
+    files["tables/comparison.tex"] = comparison.as_latex().encode()
+    files["tables/comparison.csv"] = comparison.as_csv().encode("utf-8")
+    files["tables/algorithms.tex"] = _algorithms(results.study.get("methods", ())).encode()
+    verdicts = [
+        (word, named_together(group, results.outcomes), group) for word, group in by_verdict(results.outcomes).items()
+    ]
     page = Environment(loader=PackageLoader("hilbert.experiments"), autoescape=True, trim_blocks=True).get_template(
         "report.html"
     )
     files["report.html"] = page.render(
-        results=results, statement=statement, definitions=definitions, methods=methods, pictures=pictures
+        results=results,
+        statement=statement,
+        definitions=definitions,
+        methods=methods,
+        pictures=pictures,
+        comparison=comparison,
+        verdicts=verdicts,
+        conclusions=_conclusions(results),
     ).encode("utf-8", "replace")
     Folder(out).write(files)
     return Path(out) / "report.html"
+
+
+def _algorithms(methods: Sequence[dict[str, Any]]) -> str:
+    """Return each method's lines and keys. Results of an earlier release may hold only the lines."""
+    blocks = [r"% Needs \usepackage{amsmath,amssymb}."]
+    for each in methods:
+        lines = each.get("aligned") or r"\begin{aligned}&" + "\\\\\n&".join(each["lines"]) + r"\end{aligned}"
+        keys = ", ".join(f"${key}$" for key in each.get("keys", ()))
+        head = rf"\par\medskip\noindent\textbf{{\boldmath {for_latex(each['label'])}}}\nopagebreak"
+        blocks.append(
+            "\n".join([head, r"\[", lines, r"\]", *[rf"{{\raggedright\noindent with {keys}.\par}}"] * bool(keys)])
+        )
+    return "\n\n".join(blocks) + "\n"
+
+
+def _conclusions(results: Results) -> list[tuple[str, str, bool]]:
+    """Return what the theorems give, with the cases of which it is said, and whether it is a conflict."""
+    said: dict[tuple[str, bool], list[Outcome]] = {}
+    for each in results:
+        if text := each.by_theorem(audit := results.audits.get(each.method)):
+            said.setdefault((text, each.conflicts_with(audit)), []).append(each)
+    return [(named_together(group, results.outcomes), *key) for key, group in said.items()]
 
 
 def _summary(results: Results) -> Table:
@@ -118,11 +174,15 @@ def _runs(results: Results, digits: int | None) -> Table:
                 *(_cell(value, digits) for value in figures),
             ]
             more = [run and sum(run.evaluations.values()), level.weak_error, level.distance, level.roughness]
-            rows.append(cells if digits else [*cells, *(_cell(value, None) for value in more), level.discretization])
+            rows.append(
+                cells
+                if digits
+                else [*cells, *(_cell(value, None) for value in more), level.discretization, _cell(level.seconds, None)]
+            )
     columns = ["method", "start", "nodes", "status", "iterations", "paper", "norm", "residual", "error"]
     if digits:
         return Table(columns, rows, left=("method", "start", "status")).without_empty_columns()
-    columns += ["evaluations", "weak_error", "distance", "roughness", "discretization"]
+    columns += ["evaluations", "weak_error", "distance", "roughness", "discretization", "seconds"]
     return Table(columns, rows, left=("method", "start", "status", "discretization"))
 
 

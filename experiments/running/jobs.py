@@ -18,6 +18,7 @@ from hilbert.experiments.refinement.judgement import Verdict
 from hilbert.experiments.refinement.levels import Level, Refinement
 from hilbert.experiments.refinement.refine import refine_task
 from hilbert.experiments.release import release
+from hilbert.experiments.running.times import with_seconds
 from hilbert.experiments.storage.elements_json import Json
 from hilbert.experiments.storage.results_json import dump_outcome
 from hilbert.experiments.study.cases import Case
@@ -55,7 +56,7 @@ def run_case(study: Study, index: int) -> Json:
     """Return the stored form of a case's outcome. Whatever goes wrong is that outcome, and stops nothing else."""
     case = study.cases[index]
     try:
-        outcome = _outcome(case, refine_task(case.task, study.ladder, study.tolerance))
+        outcome = _outcome(case, with_seconds(case.task, refine_task(case.task, study.ladder, study.tolerance)))
         if run := outcome.refinement.result:
             measures = {name: float(each.valuer(run.x.on)(run.x.vector)) for name, each in case.measures.items()}
             measures |= {
@@ -65,7 +66,7 @@ def run_case(study: Study, index: int) -> Json:
             outcome = replace(
                 outcome, measures=measures, exact=exact, remarks=(*outcome.remarks, *remarks, *tested(case.task, run))
             )
-        return dump_outcome(outcome)
+        return dump_outcome(outcome, study.case_digests[index])
     except Exception as error:
         return failure(study, index, str(error).split("\n")[0] if isinstance(error, HilbertError) else repr(error))
 
@@ -86,7 +87,17 @@ def _outcome(case: Case, refinement: Refinement) -> Outcome:
     remarks = fit.plan.program.remarks if fit.plan else ()
     labels = case.method, fit.method.name, case.start, case.entry
     return Outcome(
-        *labels, parameters, case.swept, str(case.task.stop), case.paper, fit.note, {}, (), remarks, refinement
+        *labels,
+        parameters,
+        case.swept,
+        str(case.task.stop),
+        case.paper,
+        fit.note,
+        {},
+        (),
+        remarks,
+        refinement,
+        case.paper_error,
     )
 
 

@@ -10,6 +10,7 @@ from hilbert import limits
 from hilbert.errors import InputError, OutputError
 from hilbert.experiments.outcomes import Results
 from hilbert.experiments.running.executors import finished
+from hilbert.experiments.running.times import side_by_side
 from hilbert.experiments.storage import results_json as storage
 from hilbert.experiments.storage.elements_json import Json
 from hilbert.experiments.storage.folder import RESULTS, Folder, Origin
@@ -73,15 +74,17 @@ def collect(
     if jobs < 1 or (jobs > 1 and scheduler is not None):
         raise InputError("give a number of jobs from 1 up, or a scheduler, but not both")
     limits.require(jobs, limits.JOBS, "jobs")
-    digest = study.digest
-    pieces = _saved(folder, digest, len(study.cases)) if folder else {}
+    pieces = _saved(folder, study) if folder else {}
     arrived(pieces)
-    for index, piece in finished(study, [i for i in range(len(study.cases)) if i not in pieces], jobs, scheduler):
+    wanted = [index for index in range(len(study.cases)) if index not in pieces]
+    for index, piece in finished(study, wanted, jobs, scheduler):
         if folder:
-            folder.save_run(digest, index, storage.encoded(piece))
+            folder.save_run(study.case_digests[index], storage.encoded(piece))
         pieces[index] = piece
         arrived(pieces)
-    return [pieces[index] for index in range(len(study.cases))]
+    ordered = [pieces[index] for index in range(len(study.cases))]
+    is_timed = all("time" in each["verdict"] for each in ordered) and _is_finished(folder, study)
+    return ordered if is_timed else side_by_side(study, ordered)
 
 
 def publish(study: Study, pieces: list[Json], folder: Folder) -> Results:
@@ -99,14 +102,20 @@ def publish(study: Study, pieces: list[Json], folder: Folder) -> Results:
     return results
 
 
-def _saved(folder: Folder, digest: str, count: int) -> dict[int, Json]:
-    """Return the cases of this very study that are done already. One that failed is tried again."""
+def _saved(folder: Folder, study: Study) -> dict[int, Json]:
+    """Return the cases that are done already, under the labels that they have now. One that failed is tried again."""
     whole = folder.read(RESULTS)
-    same = isinstance(whole, dict) and whole["format"] in storage.FORMATS and whole["study"]["digest"] == digest
-    earlier = dict(enumerate(storage.pieces_of(whole))) if same else {}
-    found = {index: folder.saved_run(digest, index) or earlier.get(index) for index in range(count)}
+    is_ours = isinstance(whole, dict) and whole["format"] in storage.FORMATS
+    earlier = {piece["verdict"].get("digest"): piece for piece in storage.pieces_of(whole)} if is_ours else {}
+    found = (folder.saved_run(digest) or earlier.get(digest) for digest in study.case_digests)
     return {
-        index: piece
-        for index, piece in found.items()
+        index: storage.relabelled(piece, study.cases[index])
+        for index, piece in enumerate(found)
         if piece and all(run["status"] != "failed" for run in piece["runs"])
     }
+
+
+def _is_finished(folder: Folder | None, study: Study) -> bool:
+    """Tell whether the folder holds the finished results of this very study."""
+    whole = folder and folder.read(RESULTS)
+    return isinstance(whole, dict) and whole["study"]["digest"] == study.digest

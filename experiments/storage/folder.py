@@ -100,12 +100,12 @@ class Folder:
             Folder(kept).write({name: file.read_bytes() for name in names if (file := self.path / name).is_file()})
         return kept
 
-    def save_run(self, digest: str, index: int, text: str) -> None:
+    def save_run(self, digest: str, text: str) -> None:
         with self._writing():
-            self._put(self.path / self._run(digest, index), text.encode())
+            self._put(self.path / self._run(digest), text.encode())
 
-    def saved_run(self, digest: str, index: int) -> Any:
-        return self.read(self._run(digest, index))
+    def saved_run(self, digest: str) -> Any:
+        return self.read(self._run(digest))
 
     def forget_runs(self) -> None:
         shutil.rmtree(self._private / "runs", ignore_errors=True)
@@ -118,8 +118,8 @@ class Folder:
             return str(Path(study.path).resolve())
 
     @staticmethod
-    def _run(digest: str, index: int) -> str:
-        return f".hilbert/runs/{digest[:24]}-{index}.json"
+    def _run(digest: str) -> str:
+        return f".hilbert/runs/{digest}.json"
 
     @staticmethod
     def _is_ours(file: Path, hashes: list[str]) -> bool:

@@ -16,12 +16,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hilbert import __version__
-from hilbert.algorithms.methods.base import Fit
-from hilbert.algorithms.methods.own import OwnMethod
-from hilbert.algorithms.notation.text.typeset import rows
 from hilbert.algorithms.result import History, Result, Status
 from hilbert.errors import InputError
-from hilbert.experiments.outcomes import Outcome, Results
+from hilbert.experiments.outcomes import Outcome, Results, Time
 from hilbert.experiments.refinement.judgement import Verdict
 from hilbert.experiments.refinement.levels import Level, Refinement
 from hilbert.experiments.refinement.trends import Rate
@@ -34,6 +31,7 @@ from hilbert.experiments.storage.elements_json import (
 )
 from hilbert.experiments.storage.folder import RESULTS
 from hilbert.experiments.storage.history_json import dump_history, is_long, load_history
+from hilbert.experiments.storage.methods_json import described_methods
 from hilbert.operators.checks import Check, Witness
 from hilbert.operators.checks.answer import finite
 from hilbert.resolution import Accuracy
@@ -41,15 +39,16 @@ from hilbert.space import Space
 
 if TYPE_CHECKING:
     from hilbert.algorithms import Audit
+    from hilbert.experiments.study.cases import Case
     from hilbert.experiments.study.study import Study
 
 FORMATS = FORMAT, THINNED = 1, 2  # the second is the first with a thinned history in it
-_BULKY = ("history", "x", "iterates", "errors", "levels", "state")
+_BULKY = ("history", "x", "iterates", "errors", "levels", "state", "digest")
 _LABELS = ("method", "name", "start", "entry", "parameters", "swept", "stop", "paper", "note")
 
 
-def dump_outcome(outcome: Outcome) -> Json:
-    """Return the runs and the verdict of one method from one start."""
+def dump_outcome(outcome: Outcome, digest: str | None = None) -> Json:
+    """Return the runs and the verdict of one method from one start. By the `digest`, a later study finds them."""
     found = outcome.refinement
     verdict = {key: getattr(outcome, key) for key in _LABELS} | {
         "verdict": str(found.verdict),
@@ -63,12 +62,21 @@ def dump_outcome(outcome: Outcome) -> Json:
         "remarks": list(outcome.remarks),
         "errors": [[n, finite(weak), finite(strong)] for n, weak, strong in found.errors],
         "levels": len(found.levels),
+        "paper_error": outcome.paper_error,
+        "digest": digest,
     }
     labels = {"method": outcome.method, "name": outcome.name, "start": outcome.start}
     return {
         "runs": [labels | _dump_level(level) | {"paper": outcome.paper} for level in found.levels],
         "verdict": verdict,
     }
+
+
+def relabelled(piece: Json, case: Case) -> Json:
+    """Return the stored outcome of a case under the names that an edited study gives it."""
+    labels = {"method": case.method, "start": case.start, "paper": case.paper}
+    verdict = labels | {"entry": case.entry, "swept": case.swept, "paper_error": case.paper_error}
+    return {"runs": [run | labels for run in piece["runs"]], "verdict": piece["verdict"] | verdict}
 
 
 def load_outcome(space: Space, piece: Json) -> Outcome:
@@ -90,6 +98,8 @@ def load_outcome(space: Space, piece: Json) -> Outcome:
         exact=tuple(map(_float, stored["exact"])),
         remarks=tuple(stored["remarks"]),
         refinement=refinement,
+        paper_error=stored.get("paper_error"),
+        time=Time(**stored["time"]) if stored.get("time") else None,
     )
 
 
@@ -113,12 +123,7 @@ def dump_results(study: Study, pieces: Sequence[Json], audits: Mapping[str, Audi
         "statement": problem.statement,
         "definitions": problem.definitions(),
     }
-    fits = {case.entry: case.task.fit for case in study.cases}
-    about["methods"] = [
-        {"label": document.method[entry].label or fit.method.name, "lines": rows(fit.method.script(fit.form))}
-        | _dump_theorem(fit)
-        for entry, fit in fits.items()
-    ]
+    about["methods"] = described_methods(study)
     packages = {name: metadata.version(name) for name in ("numpy", "scipy", "sympy", "chebfun")}
     histories = (run.get("history", {}) for piece in pieces for run in piece["runs"])
     return {
@@ -132,20 +137,6 @@ def dump_results(study: Study, pieces: Sequence[Json], audits: Mapping[str, Audi
         "verdicts": [piece["verdict"] for piece in pieces],
         "audits": dump_audits(audits),
     }
-
-
-def _dump_theorem(fit: Fit) -> Json:
-    """Return a theorem that the study states, in its own words, and the LaTeX of each text that has some."""
-    method, theorem = fit.method, fit.method.theorem
-    if not isinstance(method, OwnMethod) or not theorem.hypotheses:
-        return {}
-    stated = {
-        "assumes": list(theorem.assumes),
-        "convergence": theorem.convergence,
-        "to": theorem.to,
-        "lemmas": list(theorem.lemmas),
-    }
-    return {"theorem": stated | {"latex": method.theorem_in_latex(fit.form)}}
 
 
 def dump_audits(audits: Mapping[str, Audit]) -> list[Json]:
@@ -213,6 +204,7 @@ def _float(value: float | None) -> float:
 def _dump_level(level: Level) -> Json:
     run = level.result
     stored: Json = {"discretization": level.discretization, "nodes": level.nodes, "status": level.status}
+    stored["seconds"] = level.seconds
     if run is None:
         return stored | {"iterations": 0, "norm": None, "residual": None, "error": None, "message": level.failure}
     accuracy = run.accuracy
@@ -280,6 +272,7 @@ def _load_level(space: Space, stored: Json, note: str | None) -> Level:
         stored["distance"],
         stored["weak_error"],
         stored["roughness"],
+        stored.get("seconds"),
     )
 
 

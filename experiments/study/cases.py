@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import MISSING, dataclass, fields, replace
+from random import Random
 from typing import Any
 
 from hilbert import limits
@@ -18,7 +20,16 @@ from hilbert.algorithms.task import Task
 from hilbert.errors import InputError, known_name, located
 from hilbert.experiments.study.method_tables import MethodTable
 from hilbert.experiments.study.paper_claims import Claim, read_claims
-from hilbert.experiments.study.schema import Document, SpaceSection, StopSection, known_keys, section_of
+from hilbert.experiments.study.randomness import random_point
+from hilbert.experiments.study.schema import (
+    Document,
+    PaperSection,
+    SpaceSection,
+    StartSection,
+    StopSection,
+    known_keys,
+    section_of,
+)
 from hilbert.experiments.study.setting import read_space
 from hilbert.experiments.study.sweeps import as_label, choices_in, combinations, count_of
 from hilbert.experiments.study.values import Values
@@ -30,7 +41,10 @@ from hilbert.space import Discretization, Space
 
 @dataclass(frozen=True)
 class Case:
-    """One method, with one value for each swept parameter, from one start. `entry` numbers its [[method]] table."""
+    """One method, with one value for each swept parameter, from one start. `entry` numbers its [[method]] table.
+
+    `own` is what sets its runs apart from those of the study's other cases, whatever it is called.
+    """
 
     method: str
     start: str
@@ -40,6 +54,8 @@ class Case:
     paper: int | None
     measures: Mapping[str, Functional]
     given: Mapping[str, str]
+    paper_error: float | None
+    own: str
 
 
 @dataclass(frozen=True)
@@ -52,6 +68,7 @@ class _Variant:
     parameters: dict[str, Any]
     tasks: list[Task]
     measures: dict[str, Functional]
+    stated: Any
 
 
 @dataclass(frozen=True)
@@ -78,7 +95,7 @@ class CaseReader:
                 if not variants:
                     first, claims, tables = problem, self._claims(problem), self._tables(problem, count_of(defined))
                 measures = self._measures(problem.space)
-                points = [self._start(index, problem.space) for index in range(len(document.start))]
+                points = [each for index in range(len(document.start)) for each in self._starts(index, problem.space)]
                 unread: dict[str, list[InputError]] = {name: [] for name in measures}
                 for index, table in enumerate(tables):
                     for parameters, own in combinations(table.choices):
@@ -86,7 +103,9 @@ class CaseReader:
                         tasks = [replace(task, x0=x0, x1=x1 or x0 if task.fit.points == 2 else x0) for x0, x1 in points]
                         name = document.method[index].label or table.name
                         at_the_end = {key: each for key, each in measures.items() if not isinstance(each, str)}
-                        variants.append(_Variant(index, name, swept | own, parameters, tasks, at_the_end))
+                        section = document.method[index].model_dump(exclude={"label", "paper", *table.choices})
+                        stated = values, section, parameters
+                        variants.append(_Variant(index, name, swept | own, parameters, tasks, at_the_end, stated))
                 for errors in unread.values():
                     if len(errors) == sum(count_of(table.choices) for table in tables):
                         raise errors[0]
@@ -101,24 +120,35 @@ class CaseReader:
         return found
 
     def _cases(self, variants: list[_Variant]) -> Iterator[Case]:
-        starts = _distinct(
-            [each.name or _start_label(each.x0, each.x1, i) for i, each in enumerate(self.document.start)]
-        )
+        starts = _distinct([name for at, each in enumerate(self.document.start) for name in _start_labels(each, at)])
+        drawn = itertools.count()
+        points = [
+            next(drawn) if each.random else (each.x0, each.x1)
+            for each in self.document.start
+            for _ in range(each.random or 1)
+        ]
         labels = _distinct([" ".join([each.name, *map("=".join, each.swept.items())]) for each in variants])
         for label, each in zip(labels, variants, strict=True):
             given = {key: as_label(value) for key, value in each.parameters.items()}
-            papers: Sequence[int | None] = self.document.method[each.entry].paper or [None] * len(starts)
-            for start, task, paper in zip(starts, each.tasks, papers, strict=True):
-                yield Case(label, start, task, each.entry, each.swept, paper, each.measures, given)
+            paper = self.document.method[each.entry].paper or PaperSection()
+            for at, (start, task) in enumerate(zip(starts, each.tasks, strict=True)):
+                count, error = (
+                    paper.iterations[at] if paper.iterations else None,
+                    paper.error[at] if paper.error else None,
+                )
+                own = repr((each.stated, points[at]))
+                yield Case(label, start, task, each.entry, each.swept, count, each.measures, given, error, own)
 
     def _tables(self, problem: Problem, definitions: int) -> list[MethodTable]:
-        tables, starts = [], len(self.document.start)
+        tables, starts = [], sum(each.random or 1 for each in self.document.start)
         for index, section in enumerate(self.document.method):
             with located("method", index):
                 tables.append(MethodTable.of(section, problem, self.values))
                 with located("paper"):
-                    if section.paper is not None and len(section.paper) != starts:
-                        raise InputError(f"give one count for each of the {starts} starts")
+                    paper = section.paper or PaperSection()
+                    for what, listed in (("count", paper.iterations), ("error", paper.error)):
+                        if listed is not None and len(listed) != starts:
+                            raise InputError(f"give one {what} for each of the {starts} starts")
         count = definitions * sum(count_of(table.choices) for table in tables)
         limits.require(count * starts * (len(self.ladder) if self.ladder else 3), limits.RUNS, "runs")
         return tables
@@ -160,6 +190,15 @@ class CaseReader:
             with located("measure", name):
                 measures[name] = read_measure(space, self.values.prepared(definition))
         return measures
+
+    def _starts(self, index: int, space: Space) -> list[list[Any]]:
+        """Return x0 and x1 of each start of a table. A random start stays the same when more are asked for."""
+        if (count := self.document.start[index].random) is None:
+            return [self._start(index, space)]
+        earlier = sum(each.random or 0 for each in self.document.start[:index])
+        draws = (Random(f"{self.values.seed} start {earlier + at}") for at in range(count))
+        with defining({}):
+            return [[space.point(random_point(space, each)) for _ in range(2)] for each in draws]
 
     def _start(self, index: int, space: Space) -> list[Any]:
         points = []
@@ -248,9 +287,11 @@ def _with_spaces(key: str | int, value: Any, k_from: int) -> Any:
         return {name: _with_spaces(name, entry, k_from) for name, entry in value.items()}
 
 
-def _start_label(x0: Any, x1: Any, index: int) -> str:
-    label = as_label(x0) if x1 is None else f"{as_label(x0)}; {as_label(x1)}"
-    return label if len(label) <= 48 else f"start {index + 1}"
+def _start_labels(start: StartSection, index: int) -> list[str]:
+    if start.random is not None:
+        return [f"{start.name or 'random'} {at + 1}" for at in range(start.random)]
+    label = as_label(start.x0) if start.x1 is None else f"{as_label(start.x0)}; {as_label(start.x1)}"
+    return [start.name or (label if len(label) <= 48 else f"start {index + 1}")]
 
 
 def _distinct(labels: list[str]) -> list[str]:

@@ -1,8 +1,11 @@
-"""Reading the two columns t and x(t) from a CSV file, as spreadsheets write one."""
+"""Reading a function's two columns, or a matrix, from a CSV file as spreadsheets, NumPy, pandas and R write one."""
+
+from __future__ import annotations
 
 import csv
 import math
 import re
+from dataclasses import dataclass
 
 from hilbert.errors import InputError
 
@@ -13,24 +16,83 @@ _SEPARATORS = (";", "\t", "|", ",", " ")
 Row = tuple[int, list[str]]
 
 
-def read_columns(text: str, name: str) -> tuple[list[float], list[float]]:
-    """Return t and x(t). Titles and a header above the numbers are skipped, and so are empty rows and comments."""
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if not _SKIPPED.match(line)]
+@dataclass(frozen=True)
+class _File:
+    """`lines` are those that are no comment, each with its number."""
 
-    def fail(number: int | None, message: str) -> InputError:
-        error = InputError(message, dict(lines).get(number or 0))
-        error.file, error.line = name, number
+    name: str
+    lines: list[tuple[int, str]]
+
+    @classmethod
+    def of(cls, text: str, name: str) -> _File:
+        return cls(
+            name, [(number, line) for number, line in enumerate(text.split("\n"), 1) if not _SKIPPED.match(line)]
+        )
+
+    def fail(self, number: int | None, message: str) -> InputError:
+        error = InputError(message, dict(self.lines).get(number or 0))
+        error.file, error.line = self.name, number
         return error
 
-    # The separator is the one that makes most of the last lines rows of numbers.
-    separator = max(_SEPARATORS, key=lambda each: sum(_is_data(cells) for _, cells in _rows(lines[-50:], each)))
-    rows = _rows(lines, separator)
+    def rows(self) -> list[Row]:
+        """The separator is the one that makes most of the last lines rows of numbers."""
+        last = self.lines[-50:]
+        return _rows(
+            self.lines, max(_SEPARATORS, key=lambda each: sum(_is_data(cells) for _, cells in _rows(last, each)))
+        )
+
+    def numbers(self, rows: list[Row]) -> list[list[float]]:
+        for number, cells in rows:
+            for cell in cells:
+                if not _NUMBER.fullmatch(cell) or not math.isfinite(float(cell.replace(",", "."))):
+                    cure = "write plain numbers such as 1234.5, and remove other rows"
+                    raise self.fail(number, f"'{cell}' is not a number: {cure}")
+        commas = [(number, cell) for number, cells in rows for cell in cells if "," in cell]
+        number, cell = commas[0] if commas else (0, "")
+        if commas and any("." in each for _, cells in rows for each in cells):
+            raise self.fail(number, f"'{cell}' has a comma, but other numbers have a point: use one decimal sign")
+        if commas and all(_GROUPED.fullmatch(each) for _, each in commas):
+            raise self.fail(
+                number, f"'{cell}' may have a decimal comma or a thousands separator: use a point, or neither"
+            )
+        return [[float(each.replace(",", ".")) for each in cells] for _, cells in rows]
+
+
+def read_matrix(text: str, name: str, header: bool | None) -> list[list[float]]:
+    """Return the rows. Names above the numbers are skipped, and so is a first column that they leave without one.
+
+    A first row of 0, 1, 2, … may be names too, as pandas writes them, and then `header` has to say.
+    """
+    file = _File.of(text, name)
+    rows = file.rows()
+    first = next((at for at, (_, cells) in enumerate(rows) if cells[0] and any(map(_NUMBER.fullmatch, cells))), None)
+    if first is None:
+        raise file.fail(None, "no row of numbers was found")
+    is_counting = rows[first][1][1:] and rows[first][1] == list(map(str, range(len(rows[first][1]))))
+    if header is None and is_counting and not first:
+        raise file.fail(rows[first][0], "this row may name the columns: add header = true, or header = false")
+    first = 1 if header and not first else first
+    names, rows = rows[first - 1][1] if first else [], rows[first:]
+    if not rows:
+        raise file.fail(None, "no row of numbers was found")
+    width = len(rows[0][1])
+    is_indexed = (len(names) == width and not names[0]) or (len(names) == width - 1 > 1)
+    for number, cells in (row for row in rows if len(row[1]) != width):
+        raise file.fail(number, f"this row has {len(cells)} values, and the first has {width}")
+    return file.numbers([(number, cells[is_indexed:]) for number, cells in rows])
+
+
+def read_columns(text: str, name: str) -> tuple[list[float], list[float]]:
+    """Return t and x(t). Titles and a header above the numbers are skipped, and so are empty rows and comments."""
+    file = _File.of(text, name)
+    rows = file.rows()
     first = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells) or _is_broken(cells)), None)
     if first is None:
-        raise fail(None, "no row of two numbers, t and x(t), was found")
+        raise file.fail(None, "no row of two numbers, t and x(t), was found")
     rows = rows[first:]
     above = reversed(text.split("\n")[: rows[0][0] - 1])  # units and comments may follow the header
-    names = next(filter(None, (_names(line, len(rows[0][1])) for line in above)), [])
+    is_labelled = dict(file.lines)[rows[0][0]].startswith('"1"')  # as R names its rows
+    names = next(filter(None, (_names(line, len(rows[0][1]), is_labelled) for line in above)), [])
     named = [[names.index(name) for name in options if name in names] for options in (("t", "time"), ("x",))]
     if named[0] and len(names) == 2:
         named[1] = [1 - named[0][0]]
@@ -41,27 +103,17 @@ def read_columns(text: str, name: str) -> tuple[list[float], list[float]]:
             cure = (
                 ". Name those columns t and x in a header, or with decimal commas use semicolons" if cells[2:] else ""
             )
-            raise fail(number, f"a row needs the two values t and x(t), and this one has {len(cells)}{cure}")
-        for cell in cells:
-            if not _NUMBER.fullmatch(cell) or not math.isfinite(float(cell.replace(",", "."))):
-                raise fail(
-                    number, f"'{cell}' is not a number: write plain numbers such as 1234.5, and remove other rows"
-                )
-    commas = [(number, cell) for number, cells in rows for cell in cells if "," in cell]
-    if commas and any("." in cell for _, cells in rows for cell in cells):
-        raise fail(commas[0][0], f"'{commas[0][1]}' has a comma, but other numbers have a point: use one decimal sign")
-    if commas and all(_GROUPED.fullmatch(cell) for _, cell in commas):
-        raise fail(
-            commas[0][0], f"'{commas[0][1]}' may have a decimal comma or a thousands separator: use a point, or neither"
-        )
-    t, values = ([float(cells[column].replace(",", ".")) for _, cells in rows] for column in (0, 1))
+            raise file.fail(number, f"a row needs the two values t and x(t), and this one has {len(cells)}{cure}")
+    t, values = map(list, zip(*file.numbers(rows), strict=True))
     return t, values
 
 
-def _names(line: str, count: int) -> list[str]:
+def _names(line: str, count: int, is_labelled: bool) -> list[str]:
     """Return the columns that a header names, perhaps in a comment such as "# x,t", which is how NumPy writes one."""
     for separator in _SEPARATORS:
         names = [_name(cell) for _, cells in _rows([(0, line.lstrip(" #%"))], separator) for cell in cells]
+        has_index = is_labelled or line.removeprefix('""').startswith(separator.strip() or "\t")
+        names = [""] * (has_index and len(names) == count - 1) + names
         if len(names) == count and {"t", "time"} & {*names} and (separator != " " or "x" in names or count == 2):
             return names
     return []

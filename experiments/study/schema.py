@@ -7,6 +7,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
+from hilbert import limits
 from hilbert.errors import InputError, known_name, located
 from hilbert.experiments.study.toml_text import fold
 from hilbert.formula.parse import constant
@@ -84,8 +85,20 @@ class ProblemSection(Section):
 
 class StartSection(Section):
     name: Text | None = None
-    x0: Any
+    x0: Any = None
     x1: Any = None
+    random: Whole | None = None
+
+    @model_validator(mode="after")
+    def _is_stated_once(self) -> StartSection:
+        if self.random is None and self.x0 is None:
+            with located("x0"):
+                raise InputError("'x0' is missing")
+        with located("random"):
+            if self.random is not None and (self.random < 1 or self.x0 is not None or self.x1 is not None):
+                raise InputError("this is the number of random starts, from 1 up, in a table with no x0 or x1")
+        limits.require(self.random or 0, limits.RUNS, "runs")
+        return self
 
 
 class StopSection(Section):
@@ -98,13 +111,24 @@ class StopSection(Section):
     max_iterations: Whole | None = None
 
 
+class PaperSection(Section):
+    """What a paper prints, for each start."""
+
+    iterations: Annotated[list[Whole], Listed] | None = None
+    error: Annotated[list[Number], Listed] | None = None
+
+
+def _counts(value: Any) -> Any:
+    return value if isinstance(value, dict) else {"iterations": value}
+
+
 class MethodSection(Section):
     """The other keys are a built-in method's parameters, or the steps and keys of the user's own."""
 
     model_config = ConfigDict(extra="allow")
     name: Text | None = None
     label: Text | None = None
-    paper: Annotated[list[Whole], Listed] | None = None
+    paper: Annotated[PaperSection, BeforeValidator(_counts)] | None = None
     solution: Any = None
     stop: StopSection | None = None
 

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 from hilbert.algorithms.compiled.pace import LEVELS, Pace
@@ -44,9 +45,8 @@ class Study:
                     raise InputError("the tolerance must lie between 0 and 1")
             with located("refine"):
                 loop = Pace.of(self.document.refine.loop).loop
-            reader = CaseReader(
-                self.document, Values(source, (self.space, range_ or self.space)), self.space, range_, self.ladder
-            )
+            values = Values(source, (self.space, range_ or self.space), self.document.seed or 0)
+            reader = CaseReader(self.document, values, self.space, range_, self.ladder)
             self.problem, self.claims, cases = reader.read()
             runs = Counter(case.entry for case in cases for _ in self.ladder or range(LEVELS))
             self.cases = [replace(case, task=case.task.paced(source.loop or loop, runs[case.entry])) for case in cases]
@@ -71,6 +71,13 @@ class Study:
         """Changes whenever the results could: with the content, the data or the release, but not with a comment."""
         content = json.dumps([release(), self._table, self.source.data, self.source.loop], sort_keys=True, default=str)
         return hashlib.sha256(content.encode()).hexdigest()
+
+    @cached_property
+    def case_digests(self) -> list[str]:
+        """One for each case, which changes whenever its runs could, and not when another case is edited."""
+        shared = self.document.model_dump(include={"seed", "space", "range", "problem", "stop", "refine", "measure"})
+        common = hashlib.sha256(repr([release(), shared, self.source.data, self.source.loop]).encode()).hexdigest()
+        return [hashlib.sha256(f"{common}{case.own}".encode()).hexdigest()[:24] for case in self.cases]
 
     @contextmanager
     def blamed(self, *keys: str | int) -> Iterator[None]:

@@ -15,6 +15,10 @@ _STRING = re.compile(r"""#.*|'{3}(?s:.*?)'{3,5}|"{3}(?s:\\.|[^\\])*?"{3,5}|'[^'\
 _UNQUOTED = re.compile(r"^([ \t]*)([\w\u0300-\u036f]+(?:\([\w, ]*\))?)(?=[ \t]*=)")
 _ASSIGNMENT = re.compile(r"""[ \t]*["']?([\w.\u0300-\u036f-]+(?:\([\w, ]*\))?)["']?[ \t]*=[ \t]*(.*)""")
 _ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""")
+_ESCAPE = re.compile(
+    r"\\(?:(b(?:eta|ar|egin|ig[a-z]*|mod|oldsymbol)|f(?:rac|orall)|n(?:abla|eq?|orm|u)|r(?:ho|angle|ight[a-z]*|[vV]ert)"
+    r"|t(?:heta|au|anh?|imes|ext[a-z]*|frac|ilde|op?))(?![A-Za-z])|.)"
+)
 _TOML_VALUE = re.compile(r"""["'\[{].*|true|false|[-+]?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?""")
 
 
@@ -27,6 +31,7 @@ def parse_toml(text: str) -> dict[str, Any]:
     limits.require(len(text), limits.FILE_BYTES, "characters in a study")
     if _ENDLESS_KEY.search(text):  # the parser's memory grows with the square of a key's parts
         raise LimitError(f"a key may have at most {_DEEPEST} parts")
+    _require_no_latex_escape(text)
     try:
         document = tomllib.loads(_respelled(text))
     except tomllib.TOMLDecodeError as error:
@@ -37,6 +42,19 @@ def parse_toml(text: str) -> dict[str, Any]:
         raise LimitError(f"a number may have at most {limits.NUMBER_DIGITS:,} digits") from None
     _require_shallow(document, _DEEPEST)
     return document
+
+
+def _require_no_latex_escape(text: str) -> None:
+    r"""In double quotes, TOML would read \theta as a tab and "heta", with no complaint."""
+    for string in (each for each in _STRING.finditer(text) if each[0][0] == '"') if "\\" in text else ():
+        if found := next((each for each in _ESCAPE.finditer(string[0]) if each[1]), None):
+            at = string.start() + found.start()
+            number, column = text.count("\n", 0, at), at - text.rfind("\n", 0, at) - 1
+            quotes = "'''" if string[0].startswith('"""') else "'"
+            cure = f"a backslash needs single quotes: put {quotes} around this text, or TOML changes {found[0]}"
+            error = InputError(cure, text.split("\n")[number], (column, column + len(found[0])))
+            error.line = number + 1
+            raise error
 
 
 def _respelled(text: str) -> str:

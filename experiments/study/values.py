@@ -9,11 +9,13 @@ from typing import Any
 
 from hilbert import limits
 from hilbert.errors import InputError, located
-from hilbert.experiments.study.datafiles import read_columns
+from hilbert.experiments.study.datafiles import read_columns, read_matrix
+from hilbert.experiments.study.randomness import random_array
 from hilbert.experiments.study.schema import known_keys
 from hilbert.experiments.study.source import Source
 from hilbert.experiments.study.textfiles import read_text
 from hilbert.experiments.study.toml_text import fold
+from hilbert.formula.functions import DERIVED
 from hilbert.formula.names import canonical
 from hilbert.formula.nodes import Expr, N
 from hilbert.formula.parse import constant
@@ -23,7 +25,7 @@ from hilbert.operators.named import defined, meaning_of, resolved
 from hilbert.space import Space
 from hilbert.spaces import data
 
-_RESERVED = {*FUNCTIONS, *"tsknxyejLM", "pi", "inf", "and", "or"}
+_RESERVED = {*FUNCTIONS, *"tsknxyejLM", "pi", "inf", "and", "or"} - DERIVED.keys()
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Values:
 
     source: Source
     spaces: tuple[Space, ...]
+    seed: int = 0
 
     def prepared(self, value: Any, respell: bool = True) -> Any:
         """Return a value with the keys of its tables in their known spelling, and its data files read."""
@@ -40,16 +43,19 @@ class Values:
         if not isinstance(value, dict):
             return resolved(value)
         if respell and "csv" in map(fold, value):
-            return self._data(known_keys(value, ("csv", "interpolation")))
+            return self._data(known_keys(value, ("csv", "interpolation", "header")))
+        if respell and "random" in map(fold, value):
+            return random_array(value, self.seed)
         table = {}
         for key, entry in value.items():
             with located(key):
                 table[fold(key) if respell else key] = self.prepared(entry)
         return table
 
-    def _data(self, table: dict[str, Any]) -> Expr:
+    def _data(self, table: dict[str, Any]) -> Any:
+        """With an interpolation, a file is a function. Without, it is a matrix, or in one row or column a vector."""
         name, source = str(table["csv"]), self.source
-        if "interpolation" not in table:
+        if "interpolation" not in table and not any(axis.discrete for each in self.spaces for axis in each.axes):
             raise InputError(
                 'say how to join the points: add interpolation = "linear", "cubic", "pchip", "previous" or "nearest"'
             )
@@ -57,6 +63,12 @@ class Values:
             if source.folder is None:
                 raise InputError(f"the data file '{name}' is not part of this study")
             source.data[name] = read_text(source.folder / name.replace("\\", "/"), limits.DATA_BYTES)
+        if "interpolation" not in table:
+            if not isinstance(header := table.get("header"), bool | None):
+                with located("header"):
+                    raise InputError("this is true or false")
+            rows = read_matrix(source.data[name], name, header)
+            return rows if rows[1:] and rows[0][1:] else [each for row in rows for each in row]
         return data(*read_columns(source.data[name], name), fold(str(table["interpolation"])))
 
     def functions(self, swept: Mapping[str, list[Any]]) -> set[str]:

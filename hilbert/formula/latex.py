@@ -109,7 +109,7 @@ class _Converter:
             return self._delimiter(name)
         if name == "end":
             raise self._error(atom, "this \\end has no \\begin")
-        known = [word for word in (*_COMMANDS, "frac", "text") if word.isalpha()]
+        known = [word for word in (*_COMMANDS, "frac", "text") if word.isalpha() and word not in UNARY]
         hint = suggest(name, known).partition("Known")[0] or "Write out what a macro of your own stands for."
         if name not in ("norm", "abs"):
             raise self._error(atom, f"unknown LaTeX command '{atom.text}'. {hint}")

@@ -8,6 +8,7 @@ from lark import Token
 from hilbert import limits
 from hilbert.errors import FormulaError, LimitError
 from hilbert.formula.big_operators import RAISED, UNRAISED
+from hilbert.formula.dialects import in_our_spelling
 from hilbert.formula.functions import UNARY
 from hilbert.formula.latex import APART
 from hilbert.formula.names import GREEK, canonical, ordinary
@@ -32,7 +33,7 @@ def tokenize(text: str, callables: Collection[str], words: Collection[str]) -> l
 
     A name in `callables` becomes a CALL where a bracket follows. `words` are all the names that are known.
     """
-    tokens = bracketed(text, _scan(text, ordinary_signs(text), 0, words))
+    tokens = bracketed(text, _scan(text, in_our_spelling(text, ordinary_signs(text), words), 0, words))
     for token, following in zip(tokens, [*tokens[1:], None], strict=False):
         if token.type == "NAME" and token in callables and following and following in ("(", "[", "{"):
             apart = APART in text[span(token)[1] : span(following)[0]] and token not in UNARY

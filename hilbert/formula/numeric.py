@@ -15,7 +15,13 @@ from hilbert.formula.domains import Provided
 from hilbert.formula.nodes import Binder, Entries, Expr, Given, Norm
 from hilbert.tracing.arrays import Traced
 
-_ERF = np.vectorize(math.erf, otypes=[float])
+
+def _of_math(name: str) -> Callable[[Any], Any]:
+    """Return a function that NumPy lacks."""
+    entrywise = np.vectorize(getattr(math, name), otypes=[float])
+    return lambda value: value.applied(name, value) if type(value) is Traced else entrywise(value)
+
+
 _PLAIN: dict[Any, Callable[..., Any]] = {
     **{getattr(sp, name): getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp")},
     **{getattr(sp, name): getattr(np, name) for name in ("log", "sign", "floor")},
@@ -23,7 +29,8 @@ _PLAIN: dict[Any, Callable[..., Any]] = {
     sp.cot: lambda value: 1 / np.tan(value),
     sp.coth: lambda value: 1 / np.tanh(value),
     sp.ceiling: np.ceil,
-    sp.erf: lambda value: value.applied("erf", value) if type(value) is Traced else _ERF(value),
+    sp.erf: _of_math("erf"),
+    sp.erfc: _of_math("erfc"),
     sp.Abs: np.abs,
     sp.Heaviside: np.heaviside,
     sp.StrictLessThan: operator.lt,

@@ -65,7 +65,11 @@ def words_of(text: str, defined: Iterable[str]) -> set[str]:
 @lru_cache(maxsize=1024)
 def _parse_text(text: str, scope: Scope, defined: tuple[tuple[str, Expr], ...]) -> Formula:
     names = dict(defined)
-    callables = {*FUNCTIONS, *scope.unknowns, *(name for name, expr in defined if is_applicable(expr))}
+    callables = {
+        *({*FUNCTIONS} - names.keys()),
+        *scope.unknowns,
+        *(name for name, expr in defined if is_applicable(expr)),
+    }
     words = {*words_of(text, names), *scope.unknowns, *(symbol.name for symbol in scope.symbols)}
     tokens = tokenize(text, callables, words)
     for at, token in enumerate(tokens):

@@ -15,6 +15,7 @@ from hilbert import limits
 from hilbert.errors import FormulaError, InputError, suggest
 from hilbert.formula import ambiguity, domains, functions, indices
 from hilbert.formula.ambiguity import extent, items
+from hilbert.formula.dialects import function_meant
 from hilbert.formula.grammar import DECIMAL_COMMA
 from hilbert.formula.nodes import (
     Binder,
@@ -178,8 +179,11 @@ class Reader:
         if name[:1] in self.scope.unknowns and name[1:].isdigit() and self._axis().discrete:
             listed = ", ".join(f"{name[0]}({self.first + at})" for at in (0, 1))
             raise FormulaError(f"unknown name '{name}'. The coordinates are {listed}, …")
-        known = [*FUNCTIONS, *functions.CONSTANTS, *self.variables, *self.scope.unknowns, *self.definitions]
-        raise FormulaError(f"unknown name '{name}'. {suggest(name, known)}")
+        own = [*functions.CONSTANTS, *self.variables, *self.scope.unknowns, *self.definitions]
+        meant, hint = function_meant(name, FUNCTIONS), suggest(name, own)
+        if meant or hint.startswith("Known"):
+            hint = f"Did you mean '{meant}'?" if meant else f"{hint} The functions: {', '.join(FUNCTIONS)}."
+        raise FormulaError(f"unknown name '{name}'. {hint}")
 
     def _group(self, node: Node) -> Expr:
         opener, inside = str(node.children[0]), items(node)
@@ -224,7 +228,7 @@ class Reader:
         (argument,) = self._arguments(group, name, 1)
         if name == "norm":
             return self._norm(argument)
-        if name in functions.UNARY:
+        if name in functions.UNARY and name not in self.definitions:
             return functions.checked(functions.UNARY[name](self.value(argument)))
         return self._applied(name, self.value(argument))
 

@@ -17,7 +17,7 @@ _SAMPLES = 2049
 _MOST_POINTS = 4000
 _MOST_LANDMARKS = 2**16
 _FEW_CHANGES = 4
-_STEEP = (sp.exp, sp.tanh, sp.erf, sp.atan, sp.cosh, sp.sinh)
+_STEEP = (sp.exp, sp.tanh, sp.erf, sp.erfc, sp.atan, sp.cosh, sp.sinh)
 FAR = 2**17
 
 

@@ -15,7 +15,7 @@ from hilbert.tracing import graph
 from hilbert.tracing.graph import FALSE, ONE, TRUE, ZERO, Value, entrywise, literal, value
 
 FUNCTIONS = (
-    *("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "power", "erf", "remainder"),
+    *("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "power", "erf", "erfc", "remainder"),
     *("arcsin", "arccos", "arctan", "arcsinh", "arctanh"),
 )
 _DIRECT = ("add", "subtract", "multiply", "divide", "negative", "absolute", "sqrt", "floor", "ceil")

@@ -33,10 +33,7 @@ _MOST_RULE_NODES = 1024
 
 @dataclass(frozen=True)
 class Adaptive(Discretization):
-    """Piecewise Chebyshev series that are resolved to rounding, by ChebPy. There is no fixed grid.
-
-    `element.vector.to_chebfun()` gives a ChebPy object.
-    """
+    """Piecewise Chebyshev series that are resolved to rounding, by ChebPy. There is no fixed grid."""
 
     name = "adaptive"
 
@@ -73,6 +70,9 @@ class AdaptiveGrid(Grid):
 
     def breakpoints(self, vector: Vector) -> Sequence[float]:
         return tuple(vector.edges[1:-1].tolist())
+
+    def chebfun(self, vector: Vector) -> Any:
+        return vector.to_chebfun()
 
     def meeting(self, other: Grid) -> Grid | None:
         return self
