@@ -74,8 +74,22 @@ class Sharp(NamedTuple):
         return f"{self.measure} {self.subject}" + (f" on {self.on}" if self.on else "")
 
 
+class WithConstants(Hypothesis):
+    """A hypothesis whose formula names sharp constants."""
+
+    constants: tuple[tuple[str, str], ...]
+
+    @property
+    def sharp(self) -> dict[str, Sharp]:
+        return {name: Sharp.read(meaning) for name, meaning in self.constants}
+
+    def _where(self) -> str:
+        named = [f"{name}: the {' constant of '.join(meaning.split(' ', 1))}" for name, meaning in self.constants]
+        return f" ({'; '.join(named)})" if named else ""
+
+
 @dataclass(frozen=True, init=False)
-class Holds(Hypothesis):
+class Holds(WithConstants):
     """A relation holds for every n. Keywords name sharp constants, as `L="lipschitz A"` or `"lipschitz A on C"`."""
 
     relation: str
@@ -85,16 +99,8 @@ class Holds(Hypothesis):
         object.__setattr__(self, "relation", relation)
         object.__setattr__(self, "constants", tuple(constants.items()))
 
-    @property
-    def sharp(self) -> dict[str, Sharp]:
-        return {name: Sharp.read(meaning) for name, meaning in self.constants}
-
     def __str__(self) -> str:
         return self.relation + self._where()
-
-    def _where(self) -> str:
-        named = [f"{name}: the {' constant of '.join(meaning.split(' ', 1))}" for name, meaning in self.constants]
-        return f" ({'; '.join(named)})" if named else ""
 
 
 class InTheLimit(Holds):
@@ -105,8 +111,9 @@ class InTheLimit(Holds):
 
 
 @dataclass(frozen=True)
-class OfSequence(Hypothesis):
+class OfSequence(WithConstants):
     sequence: str
+    constants: tuple[tuple[str, str], ...] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -116,27 +123,27 @@ class Tends(OfSequence):
     limit: Any = 0
 
     def __str__(self) -> str:
-        return f"{self.sequence} → {str(self.limit).replace('oo', '∞')}"
+        return f"{self.sequence} → {str(self.limit).replace('oo', '∞')}" + self._where()
 
 
 class Diverges(OfSequence):
     def __str__(self) -> str:
-        return f"Σ {self.sequence} = ∞"
+        return f"Σ {self.sequence} = ∞" + self._where()
 
 
 class Summable(OfSequence):
     def __str__(self) -> str:
-        return f"Σ {self.sequence} < ∞"
+        return f"Σ {self.sequence} < ∞" + self._where()
 
 
 class Bounded(OfSequence):
     def __str__(self) -> str:
-        return f"limsup |{self.sequence}| < ∞"
+        return f"limsup |{self.sequence}| < ∞" + self._where()
 
 
 class BoundedVariation(OfSequence):
     def __str__(self) -> str:
-        return f"Σ |{self.sequence}(n+1) − {self.sequence}(n)| < ∞"
+        return f"Σ |{self.sequence}(n+1) − {self.sequence}(n)| < ∞" + self._where()
 
 
 @dataclass(frozen=True)
@@ -166,6 +173,26 @@ class FixesIn(Hypothesis):
 
     def __str__(self) -> str:
         return f"{self.subject} has a fixed point in {self.on}"
+
+
+@dataclass(frozen=True)
+class MapsInto(Hypothesis):
+    """The subject maps the set `on`, or with None the whole space, into the set `into`."""
+
+    subject: str
+    on: str | None
+    into: str
+
+    def __str__(self) -> str:
+        return f"{self.subject} maps {self.on or 'H'} into {self.into}"
+
+
+@dataclass(frozen=True)
+class StartsIn(Hypothesis):
+    on: str
+
+    def __str__(self) -> str:
+        return f"the starts lie in {self.on}"
 
 
 @dataclass(frozen=True)
@@ -199,6 +226,7 @@ class Theorem:
     to: str | None = None
     lemmas: tuple[str, ...] = ()
     assumes: tuple[str, ...] = ()
+    constants: tuple[tuple[str, Sharp], ...] = ()  # those that its hypotheses name, for the lemmas
 
     @property
     def names(self) -> set[str]:

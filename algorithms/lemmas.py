@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+import copy
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from hilbert.algorithms.auditing.examiner import named_constants
+from hilbert.algorithms.hypotheses import Theorem
 from hilbert.algorithms.loop import Run
+from hilbert.algorithms.methods.base import Fit, Method
+from hilbert.algorithms.methods.own import OwnMethod
 from hilbert.algorithms.notation.typed.program import OF_A_LEMMA
 from hilbert.algorithms.recording import Recording
 from hilbert.algorithms.result import Result, Stop
 from hilbert.algorithms.statements.theorems import LEMMA_FORMS, sides_of
 from hilbert.algorithms.task import Task
 from hilbert.errors import InputError
+from hilbert.formula.names import GREEK, canonical, shown
+from hilbert.formula.nodes import Expr, rational
 from hilbert.vectors import Array, norm
 
 _MOST_STEPS = 5000
@@ -41,6 +49,18 @@ def require_readable(task: Task) -> None:
             error.keys = ["theorem", "lemmas", index]
             error.message = f"{error.message.rstrip('.')}. {LEMMA_FORMS}"
             raise
+
+
+def with_constants(fit: Fit, theorem: Theorem, values: Mapping[str, Expr] | None = None) -> Method:
+    """Return the method with a definition of each constant that the theorem names, for its lemmas to use."""
+    if not (theorem.lemmas and theorem.constants and isinstance(fit.method, OwnMethod)):
+        return fit.method
+    values, made = values or named_constants(fit, theorem), copy.copy(fit.method)
+    words = {canonical(each) for each in re.findall(rf"[{GREEK}]|[A-Za-z]+", " ".join(theorem.lemmas))}
+    for name in (name for name, value in values.items() if not value.is_finite and name.split("_")[0] in words):
+        raise InputError(f"no value of {shown(name)} is proved")
+    object.__setattr__(made, "defined", {**made.defined, **{k: each for k, each in values.items() if each.is_finite}})
+    return made
 
 
 def sides_in(lemmas: Sequence[str]) -> dict[str, str]:
@@ -82,15 +102,20 @@ def _names_a_solution(task: Task, lemma: str) -> bool:
     return False
 
 
-def _measuring(task: Task, lemmas: Sequence[str], stand_in: bool = True) -> Task:
-    """Return the task with each side as a measure. To be read, a lemma needs some element for p."""
-    problem = task.fit.problem
+def _measuring(task: Task, lemmas: Sequence[str], stand_in: bool = True, to_run: bool = False) -> Task:
+    """Return the task with each side as a measure. To be read, a lemma needs only some p and some constants."""
+    problem, theorem = task.fit.problem, task.fit.method.theorem
+    values = None if to_run else {name: rational(0.37) for name, _ in theorem.constants}
     problem = replace(problem, solution=task.x0) if problem.solution is None and stand_in else problem
-    return Task.of(problem, task.fit.method, task.x0, task.x1, Stop(), sides_in(lemmas))
+    return Task.of(problem, with_constants(task.fit, theorem, values), task.x0, task.x1, Stop(), sides_in(lemmas))
 
 
 def _courses(task: Task, lemmas: Sequence[str], result: Result) -> Iterator[str]:
-    run = Run(_measuring(task, lemmas), result.x.on.unwatched(), Recording())
+    try:
+        run = Run(_measuring(task, lemmas, to_run=True), result.x.on.unwatched(), Recording())
+    except InputError as error:
+        yield from [f"is not tested, since {error.message}"] * len(lemmas)
+        return
     found = run.advance(Stop(max_iterations=min(result.iterations, _MOST_STEPS)))
     size, history = max(float(norm(task.x0.bind(result.x.on))), float(found.x.norm())), found.history
     miss = 0.0 if task.solution is None else float(run.gauge(run.solution))  # on the grid p is a solution only nearly

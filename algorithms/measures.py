@@ -32,6 +32,7 @@ _BEYOND_FUNCTIONALS = (
     "has no meaning here",
     "is not expected here",
     "iteration number",
+    "index of a sequence",
     "cannot stand",
     "unbalanced",
 )

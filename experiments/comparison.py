@@ -34,7 +34,7 @@ class Entry(NamedTuple):
 
     def texts(self) -> list[str]:
         iterations = f"{self.iterations:.10g}" if math.isfinite(self.iterations) else "n/a"
-        return [iterations, number(self.seconds, 2), number(self.gauge, 3)]
+        return [iterations, _in_decimals(self.seconds), number(self.gauge, 3)]
 
 
 @dataclass(frozen=True)
@@ -198,6 +198,12 @@ class Comparison:
                 columns.append({min(fair, key=lambda each: each.figures[at]).texts()[at]} if fair and differ else set())
             found[start] = columns
         return found
+
+
+def _in_decimals(seconds: float) -> str:
+    """Write two digits, with no power of ten."""
+    is_known = 0 < seconds < math.inf
+    return f"{seconds:.{max(0, 1 - math.floor(math.log10(seconds)))}f}" if is_known else "n/a"
 
 
 def _in_full(value: float | None) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 
 from hilbert.algorithms.auditing import parameter_rules
+from hilbert.algorithms.auditing.confinement import maps_into, starts_in
 from hilbert.algorithms.auditing.findings import Audit, worst
 from hilbert.algorithms.auditing.needs import STATED_SOLUTION, Need, OfProblem, common_fixed_point, needs_of
 from hilbert.algorithms.auditing.relations import Relation, counted, filled, template_of, text_of
@@ -26,13 +27,16 @@ from hilbert.algorithms.hypotheses import (
     Holds,
     Hypothesis,
     InTheLimit,
+    MapsInto,
     OfSequence,
     ShareAFixedPoint,
     Sharp,
     Solvable,
+    StartsIn,
     Subdifferential,
     Summable,
     Tends,
+    Theorem,
 )
 from hilbert.algorithms.methods.base import Fit, Method, fit_of
 from hilbert.algorithms.methods.own import OwnMethod
@@ -58,12 +62,14 @@ from hilbert.operators.checks.profiles import is_monotone_by_construction, profi
 from hilbert.operators.checks.restriction import contains, restricted
 from hilbert.operators.convex.convexity import is_convex
 from hilbert.operators.convex.setvalued import Composite, Graph, NormalCone
+from hilbert.space import Point
 from hilbert.symbolic.attempts import Undecidable, attempt
 from hilbert.symbolic.comparisons import compare, greatest, least
 from hilbert.symbolic.integrability import undefined_term
 
 _BY_CONSTRUCTION = "Normal cones of convex sets and the subdifferentials of norms are maximal monotone."
 _BY_COMPOSITION = "Its functional is convex, by the rules for sums, norms, maxima, powers and logarithms."
+_FOR_CONSTANTS = 10
 _FLATTEST = sp.Rational(1, 10**30)
 _PYTHON = "A Python function shows only finitely many terms, which cannot settle this."
 
@@ -96,6 +102,12 @@ def require_examinable(fit: Fit) -> None:
                         raise
 
 
+def named_constants(fit: Fit, theorem: Theorem) -> dict[str, Expr]:
+    """Return a proved value for each constant that a theorem names. It is not finite if none is known."""
+    examiner = _Examiner(fit, clock() + _FOR_CONSTANTS)
+    return {name: examiner.proved(each) for name, each in theorem.constants}
+
+
 def hypotheses_of(fit: Fit) -> list[Hypothesis]:
     """Return the hypotheses of the method's theorem, and those that the restatement of the problem needs."""
     stated = list(dict.fromkeys(map(partial(_for_the_sets_of, fit), fit.method.theorem.hypotheses)))
@@ -118,9 +130,9 @@ def _for_the_sets_of(fit: Fit, hypothesis: Hypothesis) -> Hypothesis:
     return type(hypothesis)(hypothesis.relation, **{name: str(each) for name, each in sharp.items()})
 
 
-def examine(fit: Fit, hypothesis: Hypothesis, seconds: float) -> Check:
+def examine(fit: Fit, hypothesis: Hypothesis, seconds: float, starts: Iterable[Point] = ()) -> Check:
     """Answer one hypothesis within a time budget. The first line of a refutation's argument stands by itself."""
-    claim, examiner = str(hypothesis), _Examiner(fit, clock() + 0.9 * checked_seconds(seconds))
+    claim, examiner = str(hypothesis), _Examiner(fit, clock() + 0.9 * checked_seconds(seconds), starts)
     try:
         return replace(within(seconds, lambda: examiner.answer(hypothesis)), claim=claim)
     except BudgetError as error:
@@ -128,8 +140,8 @@ def examine(fit: Fit, hypothesis: Hypothesis, seconds: float) -> Check:
 
 
 class _Examiner:
-    def __init__(self, fit: Fit, deadline: float) -> None:
-        self.fit, self.deadline = fit, deadline
+    def __init__(self, fit: Fit, deadline: float, starts: Iterable[Point] = ()) -> None:
+        self.fit, self.deadline, self.starts = fit, deadline, starts
         self.first, self.by_lines = 1, set[str]()
         if isinstance(method := fit.method, OwnMethod) and fit.plan:
             self.keys, self.first = method.named(fit.plan, fit.form), method.written.first
@@ -152,7 +164,8 @@ class _Examiner:
         ):
             if not isinstance(self._named(subject), Operator | Monotone | Functional | Bifunction | tuple):
                 raise InputError(f"'{subject}' is no operator or functional")
-        self._set(getattr(hypothesis, "on", None))
+        for key in ("on", "into"):
+            self._set(getattr(hypothesis, key, None))
         if not isinstance(hypothesis, Has):
             return
         is_functional = isinstance(self._named(name := hypothesis.subject), Functional)
@@ -179,6 +192,13 @@ class _Examiner:
             return solvability(self.fit.judged)
         if isinstance(hypothesis, FixesIn):
             return self._fixes_in(hypothesis)
+        if isinstance(hypothesis, StartsIn):
+            return starts_in(self._set(hypothesis.on), self.starts)  # type: ignore[arg-type]
+        if isinstance(hypothesis, MapsInto):
+            part, ends = self._part(hypothesis.subject), (self._set(hypothesis.on), self._set(hypothesis.into))
+            if isinstance(part, Monotone):
+                return _undecided("It is set-valued.")
+            return worst(maps_into(each, *ends) for each in part)  # type: ignore[arg-type]
         if isinstance(hypothesis, ShareAFixedPoint):
             return self._share_a_fixed_point(hypothesis.subjects)
         if isinstance(hypothesis, FiniteDimension):
@@ -198,7 +218,7 @@ class _Examiner:
                 return _undecided(f"The lines work out {name} along the run, so no rule decides this.")
         named = {key: value for key, value in self.values.items() if re.search(rf"(?<![A-Za-z_]){key}\b", text)}
         if isinstance(hypothesis, Summable | Diverges | BoundedVariation):
-            named[text] = filled(template_of(hypothesis, self.values), self.values)
+            named[text] = self._sequence(hypothesis)
         doubtful = None
         for name, sequence in named.items():
             if sequence.has(Given) or not sequence.has(N):
@@ -218,11 +238,23 @@ class _Examiner:
     def _of_defined(self, hypothesis: Holds | OfSequence) -> Check:
         if isinstance(hypothesis, Holds):
             return self._relation(hypothesis)
-        sequence = filled(template_of(hypothesis, self.values), self.values)
+        sequence = self._sequence(hypothesis)
         reason = _PYTHON if sequence.has(Given) else f"No rule decides this for {as_text(sequence)}."
         odd_start = max(self.first, 1) | 1  # only the tail counts here, and "for odd n" has to stay true
         found = attempt(_of_sequence, hypothesis, counted(sequence, odd_start))
+        if found is not None and found.status == "refuted" and hypothesis.constants:
+            return _undecided(*found.argument, "But another value of a constant might do.")
         return _undecided(reason) if found is None else found
+
+    def _sequence(self, hypothesis: OfSequence) -> Expr:
+        constants = {sp.Symbol(name, real=True): self.proved(each) for name, each in hypothesis.sharp.items()}
+        return filled(template_of(hypothesis, self.values), self.values).xreplace(constants)
+
+    def proved(self, meaning: Sharp) -> Expr:
+        """Return the best value of a constant that the rules prove. Where any value serves, it is a far one."""
+        lower, upper = self._constant(meaning, False)
+        value = upper if _looser(meaning) > 0 else lower
+        return sp.sign(value) / _FLATTEST if value == -_looser(meaning) * sp.oo else value
 
     def _property(self, hypothesis: Has) -> Check:
         name, _, constant = hypothesis.claim.removesuffix(")").partition("(")

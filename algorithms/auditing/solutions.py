@@ -7,8 +7,8 @@ import numpy as np
 import sympy as sp
 
 from hilbert.algorithms.problems.bilevel import Bilevel
-from hilbert.algorithms.problems.conditions import Condition, Fixed, Member, Nearest, Zero, meet
-from hilbert.operators import Bifunction, Box, ConvexSet, Functional, Hyperplane, Monotone
+from hilbert.algorithms.problems.conditions import Condition, Fixed, Member, Nearest, Summand, Zero, meet
+from hilbert.operators import Bifunction, Box, ConvexSet, Functional, Hyperplane, Monotone, WholeSpace
 from hilbert.operators.checks.bifunctions import is_convex_in_y
 from hilbert.operators.checks.decide import proves
 from hilbert.operators.checks.elements import Formulas, from_point, image, inner, is_zero
@@ -16,6 +16,7 @@ from hilbert.operators.checks.matrices import dimension
 from hilbert.operators.checks.pencils import floats
 from hilbert.operators.checks.profiles import profile
 from hilbert.operators.checks.restriction import center_of, contains, excess_of, factors_of
+from hilbert.operators.convex.composed import Composed
 from hilbert.operators.convex.sets import Ball, HalfSpace, Projection
 from hilbert.operators.convex.setvalued import NormalCone
 from hilbert.operators.convex.sublevels import Sublevel
@@ -43,6 +44,8 @@ def meets(condition: Condition, x: Formulas) -> bool:
             return True
         return meets(replace(condition.upper, within=_solutions_of(condition.lower)), x)
     assert isinstance(condition, Zero)
+    if attempt(_minimizes_each, condition, x):
+        return True
     if not (attempt(_has_subgradient_zero, condition, x) or _is_stationary(condition.total(), x)):
         return False
     if not is_convex_problem(condition):
@@ -83,6 +86,17 @@ def is_convex_problem(zero: Zero) -> bool:
 def constraint_of(total: Monotone) -> ConvexSet:
     """Return the set whose normal cone is in a sum."""
     return meet(total.space, [each.of for each in total.backward if isinstance(each, NormalCone)])
+
+
+def _minimizes_each(zero: Zero, x: Formulas) -> bool:
+    """Where a term is g(Ax), its resolvent has no formula. But x may minimize each term by itself."""
+
+    def minimizes(term: Summand) -> bool:
+        f, y = (term.g, image(term.A, x)) if isinstance(term, Composed) else (term, x)
+        return isinstance(f, Functional) and meets(Zero((f,), WholeSpace(f.space), space=f.space), y)
+
+    is_composed = any(isinstance(each, Composed) for each in zero.terms)
+    return is_composed and contains(zero.within, x) and all(map(minimizes, zero.terms))
 
 
 def _has_subgradient_zero(zero: Zero, x: Formulas) -> bool:

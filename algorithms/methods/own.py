@@ -123,7 +123,9 @@ class OwnMethod(Method):
         numbers = {key for key, value in self.keys.items() if not re.search(r"[^\W\d]", str(value))} - script.indexed
         keys = {*self.keys, *map(canonical, self.defined), *self.formulas()}
         sequences = {name for name, indices in script.definitions if indices} - self.formulas().keys()
-        return Vocabulary(keys, numbers, sequences, self.written.counter, self.written.first)
+        return Vocabulary(
+            keys, numbers, sequences, self.written.counter, self.written.first, script.indexed - sequences
+        )
 
     def theorem_in_latex(self, form: Problem) -> dict[str, str]:
         """Return the LaTeX of each text of the theorem that can be set."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from hilbert.algorithms.hypotheses import Bounded, GradientHas, Has, Holds, Hypothesis, Sharp
+from hilbert.algorithms.hypotheses import Bounded, GradientHas, Has, Holds, Hypothesis, MapsInto, Sharp
 from hilbert.algorithms.statements.spelling import FORMS, NAME, Vocabulary, listed
 from hilbert.errors import InputError
 from hilbert.formula.names import GREEK, canonical
@@ -19,6 +19,7 @@ _SYNONYMS = {
     "boundedlinear": ["linear", "lipschitz"],
     "demiclosedat0": ["demiclosed"],
     "demiclosedatzero": ["demiclosed"],
+    "stronglypositive": ["positive", "strongly-monotone"],
     "ism": ["inverse-strongly-monotone"],
     "boundedandlinear": ["linear", "lipschitz"],
     "contractive": ["contraction"],
@@ -40,6 +41,20 @@ def properties_in(
 
     What is said of such a constant, as in "with constant k ∈ [0, 1)", is yielded as text.
     """
+    subjects, _, arrow = subjects.partition(":")
+    if arrow:
+        if not (ends := re.fullmatch(r"(.+?)->(.+)", arrow)):
+            raise InputError(f'write the sets of a map as in "T: C → C is nonexpansive". {FORMS}')
+        source, target = (None if is_a_space(each) else each.split("*")[0].strip() for each in ends.groups())
+        on = on or source
+        yield from (MapsInto(_one(each), source, target) for each in listed(subjects) if target)
+    if found := re.fullmatch(rf"(.+?),? (?:with|where|for some) ({NAME}\s*(?:[<>]| in ).*)", said):
+        said = found[1]
+        yield found[2]
+    if found := re.fullmatch(r"bounded away from (0|1|0 and 1)", said):
+        bounds = {"0": "inf {} > 0", "1": "sup {} < 1"}
+        yield from (bounds[end].format(each) for each in listed(subjects) for end in listed(found[1]))
+        return
     if found := re.fullmatch(_WITH, said):
         constant, relation = re.fullmatch(r"(.+?)\s*((?:[<>]| in ).*)?", found[2]).groups()  # type: ignore[union-attr]
         said = f"{_bare(found[1])}({constant})"
@@ -54,9 +69,14 @@ def properties_in(
             yield from _property(_one(subject), _bare(words), None if on == "H" else on, known, named)
 
 
+def is_a_space(text: str) -> bool:
+    """Tell whether an end of an arrow is H, its subsets, or the numbers, and so no set of the problem."""
+    return bool(re.match(r"\s*(?:H(?:_?\d)?(?![A-Za-z])|[Rℝ](?![A-Za-z])|2\s*\^|\(\s*-\s*inf)", text))
+
+
 def _one(subject: str) -> str:
     """Write the members T_i of a family as T."""
-    return re.sub(r"^(?:each|every|all|the \w+) |\s*_\s*\(?[ij]\)?$|\s*:.*", "", subject)
+    return re.sub(r"^(?:each|every|all|the \w+) |\s*_\s*\(?[ij]\)?$", "", subject)
 
 
 def _bare(words: str) -> str:
@@ -69,7 +89,7 @@ def _property(
 ) -> Iterator[Hypothesis]:
     from hilbert.operators.checks.claims import MEASURES, read_claim
 
-    if (course := _COURSES.get(words.replace("-", ""))) is not None:
+    if (course := _COURSES.get(re.sub("^strictly (?=[di])|^monotonically |-", "", words))) is not None:
         yield Holds(f"{subject}(n+1) {course} {subject}")
         return
     if (
@@ -98,7 +118,15 @@ def _property(
             raise InputError(f"{error.message.rstrip('.')}. {FORMS}") from None
         if is_moved and claim != "demiclosed":
             raise InputError(f"of I − {subject}, only that it is demiclosed can be said. {FORMS}")
-        if value is not None:
+        if claim == "lipschitz-type" and value and re.search("[A-Za-z]", value) and len(pair := listed(value)) == 2:
+            if not all(re.fullmatch(NAME, each) and each not in known.keys for each in pair):
+                raise InputError("the two constants are numbers, or else names that are no keys")
+            named |= dict.fromkeys(pair, Sharp(claim, subject, on))  # the sharp one serves for both
+        elif value in known.keys and value in known.indexed:
+            raise InputError(
+                f"{value} stands both as a sequence and as a constant: give the constant a name of its own"
+            )
+        elif value is not None:
             is_named = bool(re.fullmatch(NAME, value)) and value not in ("pi", "e")
             read_claim(f"{claim}({'1/2' if is_named else value})")
             if is_named and value not in known.keys:

@@ -30,13 +30,15 @@ _RANGE = re.compile(
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """A method's `keys`, those that are plain `numbers`, the `sequences` that its lines work out, and how it counts."""
+    """A method's `keys`, those that are plain `numbers`, the `sequences` that its lines work out, how it counts,
+    and the names that are `indexed` by the counter."""
 
     keys: Collection[str]
     numbers: Collection[str]
     sequences: Collection[str]
     counter: str
     first: int
+    indexed: Collection[str] = ()
 
 
 def spelled(text: str, counter: str) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from hilbert.algorithms.hypotheses import (
@@ -15,13 +15,16 @@ from hilbert.algorithms.hypotheses import (
     Holds,
     Hypothesis,
     InTheLimit,
+    MapsInto,
+    OfSequence,
     ShareAFixedPoint,
     Sharp,
+    StartsIn,
     Subdifferential,
     Theorem,
 )
 from hilbert.algorithms.statements.bounds import Link, chains_in, without_free_names
-from hilbert.algorithms.statements.properties import properties_in
+from hilbert.algorithms.statements.properties import is_a_space, properties_in
 from hilbert.algorithms.statements.sequences import of_sequences
 from hilbert.algorithms.statements.spelling import (
     COMPARISON,
@@ -68,10 +71,16 @@ def read_theorem(table: Any, known: Vocabulary) -> Theorem:
     for index, lemma in enumerate(lemmas):
         with located("lemmas", index):
             sides_of(lemma)
-    read = hypotheses_in(assumes, known)
+    read = hypotheses_in(assumes, known, named := dict[str, Sharp]())
     hypotheses = tuple(dict.fromkeys([*(each for found in read for each in found), SOLVABLE]))
     return Theorem(
-        str(table.get("source", "the theorem as it is stated")), convergence, hypotheses, to, lemmas, assumes
+        str(table.get("source", "the theorem as it is stated")),
+        convergence,
+        hypotheses,
+        to,
+        lemmas,
+        assumes,
+        (*named.items(),),
     )
 
 
@@ -84,9 +93,11 @@ def projected_in(to: Any) -> str:
     return found[1]
 
 
-def hypotheses_in(texts: Collection[str], known: Vocabulary) -> list[list[Hypothesis]]:
-    """Return what each text says. A constant that one property names may stand in any relation, earlier or later."""
-    reader, read = _Reader(known), list[list[Hypothesis | str]]()
+def hypotheses_in(
+    texts: Collection[str], known: Vocabulary, named: dict[str, Sharp] | None = None
+) -> list[list[Hypothesis]]:
+    """Return what each text says. A constant that one property names may stand anywhere, and is added to `named`."""
+    reader, read = _Reader(known, {} if named is None else named), list[list[Hypothesis | str]]()
     for index, text in enumerate(texts):
         with located("assumes", index):
             read.append(list(reader.statements(text)))
@@ -158,6 +169,8 @@ class _Reader:
                 raise InputError(f"only inequalities hold in the limit. {FORMS}", text)
             yield InTheLimit(relation)
             return
+        if re.search(r" or |\b(large|eventually|sufficiently)\b", said):
+            raise InputError(f"alternatives cannot be read, and for late terms write liminf or limsup. {FORMS}", text)
         said, _, some = said.partition(" for some ")
         parts = [tidy(each) for each in outside_brackets(said.strip(" ,"), _AND)[::2]]
         sides = [tidy(each) for each in outside_brackets(re.sub(r"^constants? ", "", some), _AND)[::2] if each]
@@ -172,10 +185,13 @@ class _Reader:
             yield from (one for each in without or parts for one in of_sequences(tidy(each), text, self.known))
 
     def with_constants(self, hypothesis: Hypothesis) -> Hypothesis:
-        if not isinstance(hypothesis, Holds):
+        if not isinstance(hypothesis, Holds | OfSequence):
             return hypothesis
-        used = (name for name in self.named if re.search(rf"(?<![A-Za-z_]){name}(?!\w)", hypothesis.relation))
+        text = hypothesis.relation if isinstance(hypothesis, Holds) else hypothesis.sequence
+        used = (name for name in self.named if re.search(rf"(?<![A-Za-z_]){name}(?![A-Za-z0-9_])", text))
         constants = {name: str(self.named[name]) for name in used} | dict(hypothesis.constants)
+        if isinstance(hypothesis, OfSequence):
+            return replace(hypothesis, constants=(*constants.items(),))
         return type(hypothesis)(hypothesis.relation, **constants)
 
     def _norm(self, found: re.Match[str]) -> str:
@@ -220,10 +236,12 @@ def _in_set_words(said: str, text: str) -> list[Hypothesis] | None:
         return [ShareAFixedPoint(tuple(listed(found[1])))]
     if found := re.fullmatch(rf"({NAME}) is the subdifferential of a convex functional", said):
         return [Subdifferential(found[1])]
-    if re.fullmatch(r"(x_?[01][ ,]*(and )?)+ in \w+", said):
-        raise InputError(
-            "a theorem speaks of every start, and the search starts in the problem's set: leave this out", text
-        )
+    if found := re.fullmatch(rf"(?:(?:x_?[01][ ,]*(?:and )?)+|the starts lie) in ({NAME})", said):
+        return [StartsIn(found[1])] * (not is_a_space(found[1]))
+    if found := re.fullmatch(rf"({NAME}) maps ({NAME}) into ({NAME})", said) or re.fullmatch(
+        rf"({NAME}) ?\(({NAME})\) ?⊂ ?({NAME})", said
+    ):
+        return [MapsInto(found[1], None if is_a_space(found[2]) else found[2], found[3])] * (not is_a_space(found[3]))
     return None
 
 

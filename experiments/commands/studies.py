@@ -50,7 +50,7 @@ def run(
                 seen.append(storage.load_outcome(study.space, pieces[len(seen)]))
             update(len(pieces), "\n".join(f"\n{each}" for each in seen[shown:] if levels or not is_strong(each)))
 
-        pieces = running.collect(study, folder, jobs, scheduler, arrived)
+        pieces = running.collect(study, folder, jobs, scheduler, arrived, bool(folder) or not as_json)
     if as_json:
         if folder:
             running.publish(study, pieces, folder)

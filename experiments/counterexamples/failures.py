@@ -24,7 +24,7 @@ Kind = Literal["diverges", "keeps moving", "circles", "only weakly", "no solutio
 
 _VISIBLE = 1e-3  # of the size of the problem: a smaller miss is not reported
 _WINDOWS = 4  # the doublings of n over which a trend must hold
-_FAR, _FAR_STEPS, _PER_FOLD = (2**30, 2**40), 2048, 0.02
+_FAR, _FARTHEST, _FAR_STEPS, _PER_FOLD = (2**30, 2**40), 2**52, 2048, 0.02
 _SHIFTED_STEPS, _LEADING = 512, 16  # in ℓ², so that nothing reaches the last coordinate
 
 
@@ -97,7 +97,14 @@ class Orbit:
         if found.kind == "lemma":
             return True
         state = self.run.handed_over()
-        return state is not None and all(self._persists(found, state, n + self.run.n % 2) for n in _FAR)
+        if state is None:
+            return False
+        if found.kind != "diverges":
+            return all(self._persists(found, state, n) for n in _FAR)
+        *near, last = rates = [self._growth(state, n) for n in (*_FAR, _FARTHEST)]
+        # Growth that is still quick, but fades with n, may turn round later than any counter can be set.
+        is_fading = last > 1e-4 and last < 0.9 * rates[-2]
+        return all(rate > _PER_FOLD / n for rate, n in zip(near, _FAR, strict=True)) and last > -1e-15 and not is_fading
 
     def _broken_lemma(self) -> Failure | None:
         history, size = self.result.history, self.trial.size
@@ -135,13 +142,16 @@ class Orbit:
         return Failure("only weakly", n, float(lengths[-1])) if self.theorem.convergence == "strong" else None
 
     def _circles(self, stage: Stage) -> bool:
-        """In the plane, steps like 1/n can lead round and round a solution. A long run must show a whole turn."""
-        radii, changes = self.result.history.error, self.result.history.change
+        """In the plane, steps like 1/n can lead round and round a solution. A zigzag is as long, but has no chord."""
+        radii, changes, n = self.result.history.error, self.result.history.change, self.run.n
         if self.trial.specimen.world is not PLANE or radii[-1] < _VISIBLE * self.trial.size:
             return False
-        levels = [_windows(radii, np.max), _windows(radii, np.min), _windows(changes, np.sum)]
-        turns = stage.steps <= LOOK.steps or (changes[256:].sum() > 2 * math.pi * radii[256:].max())
-        return turns and all(_is_kept(each, stage.flat, stage.rest / 4) for each in levels)
+        marks = [self.run.kept[n >> at] for at in range(_WINDOWS, -1, -1)]
+        chords, paths = np.linalg.norm(np.diff(marks, axis=0), axis=1), _windows(changes, np.sum)
+        turns = stage.steps <= LOOK.steps or changes[64:].sum() > math.pi * radii[64:].max()
+        levels = [_windows(radii, np.max), _windows(radii, np.min), paths]
+        is_round = bool(turns and (chords > paths / 2).all())
+        return is_round and all(_is_kept(each, stage.flat, stage.rest / 4) for each in levels)
 
     def _at_the_limit(self, stage: Stage, rest: float) -> Failure | None:
         x, earlier = self.run.x, self.run.kept[self.run.n // 2]
@@ -160,27 +170,42 @@ class Orbit:
     def target(self) -> Target:
         return Target(self.trial)
 
-    def _persists(self, found: Failure, state: dict[Node, Any], n: int) -> bool:
-        """A parameter that fades may hide a pull, or a push, that decides in the end. At a far n it has faded."""
+    def _far_ahead(self, state: dict[Node, Any], n: int) -> Iterator[tuple[Array, dict[Node, Any] | None]]:
+        """Yield two stretches of iterates from the counter n on, each with the state after it unless it was cut short.
+
+        A parameter that fades may hide a pull, or a push, that decides in the end. At a far n it has faded.
+        """
         plain, steps = self.run.recorder.plain, 64 if self.is_shifted else _FAR_STEPS // 2
         assert plain is not None
-        halves, states = list[Array](), []
-        with np.errstate(all="ignore"):
-            for half in range(2):
-                plain.resume(n + half * steps, state)
-                halves.append(np.array(list(takewhile(lambda x: norm(x) < 1e100, islice(plain.iterates, steps)))))
-                if len(halves[-1]) < steps or (state := plain.state() or {}) == {}:
-                    return found.kind == "diverges" and bool(abs(halves[-1]).max(initial=0) > 1e50)
-                states.append(np.concatenate([halves[-1][-1], *_vectors(state)]))
-        folds = steps / n  # by so much log n has grown in each half
-        if found.kind == "diverges":
-            before, after = (np.linalg.norm(each - self.trial.solution, axis=1)[steps // 2 :].max() for each in halves)
-            return bool(after / before - 1 > min(_PER_FOLD * folds, 1e-3))
-        if found.kind in ("keeps moving", "circles", "only weakly"):
-            longest = np.linalg.norm(np.diff(halves[1], axis=0), axis=1).max()
-            return bool(longest * (n if found.kind == "circles" else 1) > found.amount / 2)
-        drift = norm(states[1] - states[0])
-        return bool(norm(halves[1][-1] - found.x) < 0.02 * found.amount and drift < _PER_FOLD * folds * found.amount)
+        plain.resume(n + self.run.n % 2, state)
+        for _ in range(2):
+            stretch = np.array(list(takewhile(lambda x: norm(x) < 1e100, islice(plain.iterates, steps))))
+            yield stretch, (after := plain.state() if len(stretch) == steps else None)
+            if after is None:
+                return
+
+    def _growth(self, state: dict[Node, Any], n: int) -> float:
+        """Return by how much a step far ahead raises the logarithm of the distance from the solution."""
+        iterates = [x for stretch, _ in self._far_ahead(state, n) for x in stretch]
+        distances, quarter = np.array([norm(x - self.trial.solution) for x in iterates]), len(iterates) // 4
+        if not quarter:
+            return -math.inf
+        return float(np.log(distances[-quarter:].max() / distances[-3 * quarter : -2 * quarter].max()) / (2 * quarter))
+
+    def _persists(self, found: Failure, state: dict[Node, Any], n: int) -> bool:
+        stretches = [(each, after) for each, after in self._far_ahead(state, n) if after is not None]
+        if len(stretches) < 2:
+            return False
+        iterates, folds = stretches[1][0], len(stretches[1][0]) / n  # by so much log n grows in a stretch
+        if found.kind == "circles":
+            return norm(iterates[-1] - iterates[1]) > folds * found.amount / 2
+        if found.kind in ("keeps moving", "only weakly"):
+            return bool(np.linalg.norm(np.diff(iterates, axis=0), axis=1).max() > found.amount / 2)
+        before, after = (np.concatenate([each[-1], *_vectors(state)]) for each, state in stretches)
+        return (
+            norm(iterates[-1] - found.x) < 0.02 * found.amount
+            and norm(after - before) < _PER_FOLD * folds * found.amount
+        )
 
 
 def _vectors(state: dict[Node, Any]) -> list[Array]:

@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from hilbert.algorithms.hypotheses import Has, Holds, Sharp, Subdifferential
+from hilbert.algorithms.hypotheses import Has, Sharp, Subdifferential, WithConstants
 from hilbert.experiments.counterexamples.bodies import Body
 from hilbert.experiments.counterexamples.brief import Blank, Brief
 from hilbert.experiments.counterexamples.maps import KINKED, SHIFTS, Map
@@ -40,7 +40,7 @@ def claims_in(brief: Brief) -> dict[Blank, list[str]]:
     for each in brief.hypotheses:
         if isinstance(each, Has):
             asked.append((each.subject, keyed(brief, each.claim)[0]))
-        elif isinstance(each, Holds):
+        elif isinstance(each, WithConstants):
             asked += [(one.subject, one.measure) for one in each.sharp.values()]
         elif isinstance(each, Subdifferential):
             asked.append((each.subject, GRADIENT))
@@ -52,8 +52,15 @@ def claims_in(brief: Brief) -> dict[Blank, list[str]]:
     }
     for subject, claim in asked:
         for blank in brief.behind(subject):
-            claims[blank].append(_OF_A_BIFUNCTION.get(claim, claim))
+            claims[blank].append(_of_the_operator(claim))
     return {blank: list(dict.fromkeys(each)) for blank, each in claims.items()}
+
+
+def _of_the_operator(claim: str) -> str:
+    """⟨Ax, y − x⟩ is of Lipschitz type with both constants L/2."""
+    if not claim.startswith("lipschitz-type("):
+        return _OF_A_BIFUNCTION.get(claim, claim)
+    return f"lipschitz({2 * min(read_claim(claim).constant)})"
 
 
 def numbers_in(claims: list[str]) -> list[Fraction]:

@@ -30,7 +30,7 @@ from hilbert.experiments.counterexamples.proofs import is_rounding, opening, pro
 from hilbert.experiments.counterexamples.shrinking import shrunk
 from hilbert.experiments.counterexamples.specimen import Specimen
 from hilbert.experiments.counterexamples.targets import as_fractions
-from hilbert.experiments.counterexamples.trials import Trial, starts_inside
+from hilbert.experiments.counterexamples.trials import Trial, keeps_its_sets, starts_inside
 from hilbert.experiments.study.source import Source
 from hilbert.experiments.study.study import Study
 
@@ -53,7 +53,7 @@ class Finding:
 
 @dataclass
 class Tally:
-    """`tried` counts by family. Of a sample of those, the audit has `proved` all that it can examine.
+    """`tried` counts by family. Of a sample, the audit has `proved` all that it can examine, or has `doubts`.
 
     `obstacles` kept draws from meeting the hypotheses, `unproved` kept a failure from counting, and `errors` a draw
     from running.
@@ -62,12 +62,13 @@ class Tally:
     tried: Counter[str] = field(default_factory=Counter)
     obstacles: Counter[str] = field(default_factory=Counter)
     unproved: Counter[str] = field(default_factory=Counter)
+    doubts: Counter[str] = field(default_factory=Counter)
     errors: Counter[str] = field(default_factory=Counter)
     proved: int = 0
     finding: Finding | None = None
 
     def add(self, other: Tally) -> None:
-        for name in ("tried", "obstacles", "unproved", "errors"):
+        for name in ("tried", "obstacles", "unproved", "doubts", "errors"):
             getattr(self, name).update(getattr(other, name))
         self.proved, self.finding = self.proved + other.proved, self.finding or other.finding
 
@@ -99,8 +100,10 @@ class Round:
         self.draws.obstacles = self.tally.obstacles
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             for orbit, failure in self._orbits():
-                if self.is_audited and not self.tally.tried:
-                    self.tally.proved += self._meets_the_hypotheses(orbit.trial.specimen, self.tally.obstacles)
+                if self.is_audited and not self.tally.proved and self.tally.tried.total() < 3:
+                    self.tally.proved += self._meets_the_hypotheses(
+                        orbit.trial.specimen, self.tally.doubts, self.tally.obstacles
+                    )
                 self.tally.tried[orbit.trial.specimen.family] += 1
                 if failure and (finding := self._followed(orbit)):
                     self.tally.finding = finding
@@ -129,7 +132,11 @@ class Round:
         """A draw may not suit the lines, as a set does not where a gradient is taken."""
 
         def glance() -> tuple[Orbit, Failure | None] | None:
-            return (orbit := Orbit(trial), orbit.failure(GLANCE)) if trial.is_planted() else None
+            return (
+                (orbit := Orbit(trial), orbit.failure(GLANCE))
+                if keeps_its_sets(specimen) and trial.is_planted()
+                else None
+            )
 
         trial = Trial(specimen, specimen.world.grids[0])
         try:
@@ -145,11 +152,11 @@ class Round:
         specimen, first = orbit.trial.specimen, self._looked(orbit)
         if not first or not _guarded(_FOR_A_LOOK, partial(orbit.lasts, first)):
             return None
-        if not self._meets_the_hypotheses(specimen, self.tally.unproved, True):
+        if not self._meets_the_hypotheses(specimen, self.tally.unproved, Counter()):
             return None
         # As a rule the screen suffices on the way, and only the result needs the audit and the long run.
         simplest = shrunk(specimen, self.draws, self.random, partial(self._fails_too, first, False))
-        if self._meets_the_hypotheses(simplest, Counter()) and (found := self._confirmed(simplest)):
+        if self._meets_the_hypotheses(simplest, Counter(), Counter()) and (found := self._confirmed(simplest)):
             return self._written(*found)
         if simplest is specimen or (found := self._confirmed(specimen)) is None:
             return None
@@ -162,7 +169,7 @@ class Round:
         found = seen and seen[1] and self._looked(seen[0], LOOK if audited else SECOND_GLANCE)
         if not found or (found.kind == "lemma") > (first.kind == "lemma"):
             return False
-        return not audited or self._meets_the_hypotheses(specimen, Counter())
+        return not audited or self._meets_the_hypotheses(specimen, Counter(), Counter())
 
     def _confirmed(self, specimen: Specimen) -> tuple[Trial, Failure] | None:
         """The failure must last, on each grid, and must not come from rounding."""
@@ -172,17 +179,17 @@ class Round:
             return None
         return trials[0], found[0]
 
-    def _meets_the_hypotheses(self, specimen: Specimen, unmet: Counter[str], only_open: bool = False) -> bool:
-        """Audit the specimen's study, as it is read from its text."""
+    def _meets_the_hypotheses(self, specimen: Specimen, undecided: Counter[str], refuted: Counter[str]) -> bool:
+        """Audit the specimen's study, as it is read from its text. Count the first hypothesis that is not proved."""
         try:
             study = Study(Source("counterexample", findings.study_of(specimen, specimen.stated_solution, [])))
         except HilbertError as error:
             self.tally.errors[getattr(error, "message", str(error))] += 1
             return False
-        fit = study.cases[0].task.fit
-        for hypothesis in (each for each in hypotheses_of(fit) if str(each) not in self.taken_on_trust):
-            if (status := examine(fit, hypothesis, _FOR_A_HYPOTHESIS).status) != "proved":
-                unmet.update([str(hypothesis)] * (status == "undecided" or not only_open))
+        task = study.cases[0].task
+        for hypothesis in (each for each in hypotheses_of(task.fit) if str(each) not in self.taken_on_trust):
+            if (status := examine(task.fit, hypothesis, _FOR_A_HYPOTHESIS, (task.x0, task.x1)).status) != "proved":
+                (undecided if status == "undecided" else refuted)[str(hypothesis)] += 1
                 return False
         return True
 

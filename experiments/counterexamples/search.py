@@ -132,6 +132,9 @@ def _why_none_was_tried(tally: Tally) -> str:
     if errors.total() > obstacles.total():
         why = errors.most_common(1)[0][0]
         return f"No problem could be made that suits the lines. {_NOTHING} The usual error: {why}"
+    if tally.doubts:
+        doubts = "; ".join(claim for claim, _ in tally.doubts.most_common(3))
+        return f"No problem was shown to meet the hypotheses, since the audit left this undecided: {doubts}. {_NOTHING}"
     if not obstacles:
         return f"No problem was run in the time. {_NOTHING} Give more seconds."
     unmet = "; ".join(claim for claim, _ in obstacles.most_common(3))

@@ -5,10 +5,12 @@ from __future__ import annotations
 import json
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
+from itertools import product
 from typing import Any
 
 from hilbert.algorithms import FixedPoint, Method, Problem, find, method
-from hilbert.algorithms.lemmas import sides_in
+from hilbert.algorithms.hypotheses import MapsInto, StartsIn
+from hilbert.algorithms.lemmas import sides_in, with_constants
 from hilbert.algorithms.loop import Run
 from hilbert.algorithms.problems.equality import SplitEquality
 from hilbert.algorithms.problems.listed import Listed
@@ -16,6 +18,7 @@ from hilbert.algorithms.problems.roles import IDENTITY, read_part
 from hilbert.algorithms.recording import Recording
 from hilbert.algorithms.result import Stop
 from hilbert.algorithms.task import Task
+from hilbert.experiments.counterexamples.numerals import fractions, plus
 from hilbert.experiments.counterexamples.specimen import Specimen
 from hilbert.space import Discretization, Space
 from hilbert.vectors import Vector, norm
@@ -50,7 +53,9 @@ class Trial:
     @cached_property
     def task(self) -> Task:
         x0, x1 = map(self.specimen.point, self.specimen.starts)
-        return Task.of(self.problem, self.method, x0, x1, Stop(), sides_in(self.specimen.brief.theorem.lemmas))
+        theorem = self.specimen.brief.theorem
+        made = with_constants(self.method.fit(self.problem), theorem) if theorem.lemmas else self.method
+        return Task.of(self.problem, made, x0, x1, Stop(), sides_in(theorem.lemmas))
 
     @cached_property
     def solution(self) -> Vector:
@@ -79,15 +84,38 @@ class Trial:
 
 
 def starts_inside(specimen: Specimen) -> bool:
-    """Tell whether the starts lie in the sets over which something is solved, as papers take for granted."""
+    """Tell whether the starts lie in each set that is named for them, is solved over, or is mapped into itself."""
     brief, world = specimen.brief, specimen.world
     confining = {name for each in brief.clauses if each.terms and not each.image for name in each.sets}
+    confining |= {each.on for each in brief.hypotheses if isinstance(each, StartsIn)}
+    confining |= {each.into for each in brief.hypotheses if isinstance(each, MapsInto) and each.on == each.into}
     if brief.kind is SplitEquality or not confining:
         return True
-    sets = [each for blank, each in specimen.definitions.items() if blank.of_problem and blank.key in confining]
+    sets = [
+        each for blank, each in specimen.definitions.items() if blank.role == "ConvexSet" and blank.key in confining
+    ]
     projectors = [_read("ConvexSet", world.space, each).projector(world.grids[0]) for each in sets]
     starts = [world.space.point(world.value(each)).bind(world.grids[0]) for each in set(specimen.starts)]
     return all(norm(project(x) - x) <= SOLVED for project in projectors for x in starts)
+
+
+def keeps_its_sets(specimen: Specimen) -> bool:
+    """Tell whether each map that is to take one set into another does so at a few points."""
+    world, on = specimen.world, specimen.world.grids[0]
+
+    def parts(key: str | None, role: str) -> list[Any]:
+        found = (each for blank, each in specimen.definitions.items() if blank.key == key)
+        return [_read(role, world.space, each) for each in found]
+
+    for asked in (each for each in specimen.brief.hypotheses if isinstance(each, MapsInto)):
+        directions = product(fractions("-7 0 7"), repeat=world.width)
+        points = [world.space.point(world.value(plus(specimen.solution, each))).bind(on) for each in directions]
+        for C in parts(asked.on, "ConvexSet"):
+            points = list(map(C.projector(on), points))
+        images = [T.act(on)(x) for T in parts(asked.subject, "Operator") for x in points]
+        if any(norm(C.projector(on)(y) - y) > SOLVED for C in parts(asked.into, "ConvexSet") for y in images):
+            return False
+    return True
 
 
 def _read(role: str, space: Space, definition: Any) -> Any:

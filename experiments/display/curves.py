@@ -101,7 +101,7 @@ def log_scale(ax: Axes, which: str, values: Array) -> None:
     if not positive.size:
         ax.text(0.5, 0.5, "all values are 0", ha="center", transform=ax.transAxes)
         return
-    ax.set(**{f"{which}scale": "log"})
+    getattr(ax, f"set_{which}scale")("log", nonpositive="mask")
     axis = getattr(ax, f"{which}axis")
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(_power_of_ten)

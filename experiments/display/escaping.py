@@ -27,7 +27,8 @@ _PUNCTUATION = {"–": "-", "—": "--", "‘": "'", "’": "'", "“": '"', "�
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0308\u030c\u0327\u0304\u0306\u0307\u030a\u030b\u0323", "`'^~\"vc=u.rHd", strict=True)
 )
-_ON_GREEK = {"\u0301": "acute", "\u0308": "ddot", "\u0304": "bar", "\u0302": "hat", "\u0303": "tilde"}
+_STACKED = {"\u0301": "acute", "\u0308": "ddot", "\u0304": "bar", "\u0302": "hat", "\u0303": "tilde"}
+_STACKED |= {"\u0300": "grave", "\u0306": "breve", "\u030c": "check"}
 # The default font encoding has no ogonek and no stroke, so they are laid over the letter.
 _OGONEK = r"\leavevmode{\ooalign{%s\crcr\hidewidth\lower1.55ex\hbox{`}}}"
 _SPECIAL = {"ł": "l", "Ł": "L", "Ø": "O", "æ": "ae", "Æ": "AE", "œ": "oe", "Œ": "OE", "ı": "i", "†": "dag", "§": "S"}
@@ -94,9 +95,11 @@ def _latex_character(char: str) -> str:
     base, *marks = list(unicodedata.normalize("NFD", char))
     if base.isascii() and marks and all(each in _ACCENTS or each == "\u0328" for each in marks):
         latex = rf"\{base}" if base in "ij" and marks[0] not in "\u0323\u0327\u0328" else base
-        for mark in marks:
+        for at, mark in enumerate(marks):
+            if at and mark in _STACKED and marks[0] in _STACKED:  # text accents do not stand on each other
+                return rf"$\{_STACKED[mark]}{{\mbox{{{latex}}}}}$"
             latex = f"\\{_ACCENTS[mark]}{{{latex}}}" if mark in _ACCENTS else _OGONEK % latex
         return latex
-    if (base in _LETTERS or base in _IN_MATH) and len(marks) == 1 and marks[0] in _ON_GREEK:
-        return rf"$\{_ON_GREEK[marks[0]]}{{{_LATEX[base].strip('$')}}}$"
+    if (base in _LETTERS or base in _IN_MATH) and len(marks) == 1 and marks[0] in _STACKED:
+        return rf"$\{_STACKED[marks[0]]}{{{_LATEX[base].strip('$')}}}$"
     return " " if char.isspace() else _PUNCTUATION.get(char, f"{{[}}U+{ord(char):04X}{{]}}")

@@ -65,6 +65,8 @@ def draw_numbers(ax: Axes, outcome: Outcome) -> None:
     every = np.concatenate([each.values[np.isfinite(each.values)] for each in curves])
     if every.min() >= 0 and every.max() > 300 * every[every > 0].min(initial=math.inf):
         log_scale(ax, "y", every)
+    ax.set_ymargin(0.3)  # room for the legend
+    ax.legend(ncols=4, loc="upper center", handlelength=2, columnspacing=0.8, borderaxespad=0)
 
 
 def draw_band(ax: Axes, outcomes: Sequence[Outcome]) -> None:

@@ -78,7 +78,8 @@ def plates(results: Results) -> dict[str, Plate]:
         found["measures"] = Plate("The study's own measures, on the finest grid." + some, panels)
     if choosing := [each for each in firsts if numbers_of(each)]:
         found["steps"] = Plate(
-            f"The step sizes and other numbers that a method chose. The start is {starts[0]}.",
+            "The step sizes and other numbers that a method chose. A logarithmic axis leaves out 0. "
+            f"The start is {starts[0]}.",
             [(each.method, partial(draw_numbers, outcome=each)) for each in choosing],
             False,
         )

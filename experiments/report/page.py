@@ -119,7 +119,7 @@ def _algorithms(methods: Sequence[dict[str, Any]]) -> str:
     for each in methods:
         lines = each.get("aligned") or r"\begin{aligned}&" + "\\\\\n&".join(each["lines"]) + r"\end{aligned}"
         keys = ", ".join(f"${key}$" for key in each.get("keys", ()))
-        head = rf"\par\medskip\noindent\textbf{{\boldmath {for_latex(each['label'])}}}\nopagebreak"
+        head = rf"\par\bigskip\noindent\textbf{{\boldmath {for_latex(each['label'])}}}\nopagebreak"
         blocks.append(
             "\n".join([head, r"\[", lines, r"\]", *[rf"{{\raggedright\noindent with {keys}.\par}}"] * bool(keys)])
         )

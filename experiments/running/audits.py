@@ -27,8 +27,10 @@ def audit_study(study: Study, seconds: float = 10, total: float = float("inf")) 
     claims = tuple(answer(each.label, each.examine) for each in study.claims)
     audits = {CLAIMS: Audit(study.document.source, claims)} if claims else {}
     for label, fit in {case.method: case.task.fit for case in study.cases}.items():
+        starts = [x for case in study.cases if case.method == label for x in (case.task.x0, case.task.x1)]
         found = [
-            answer(str(each), partial(examine, fit, each), isinstance(each, Assumed)) for each in hypotheses_of(fit)
+            answer(str(each), partial(examine, fit, each, starts=starts), isinstance(each, Assumed))
+            for each in hypotheses_of(fit)
         ]
         audit = audit_of(fit, found)
         audits[label] = audit if fit.method.theorem.hypotheses else Audit(NO_THEOREM, audit.checks)

@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from hilbert.algorithms.lemmas import tested
 from hilbert.algorithms.loop import Run
 from hilbert.algorithms.methods.own import OwnMethod
 from hilbert.algorithms.recording import Recording
@@ -64,7 +63,10 @@ def run_case(study: Study, index: int) -> Json:
             }
             exact, remarks = _against_exact(case.task, run, study.document.refine.compare_exact)
             outcome = replace(
-                outcome, measures=measures, exact=exact, remarks=(*outcome.remarks, *remarks, *tested(case.task, run))
+                outcome,
+                measures=measures,
+                exact=exact,
+                remarks=(*outcome.remarks, *remarks, *_of_lemmas(case.task, run)),
             )
         return dump_outcome(outcome, study.case_digests[index])
     except Exception as error:
@@ -99,6 +101,14 @@ def _outcome(case: Case, refinement: Refinement) -> Outcome:
         refinement,
         case.paper_error,
     )
+
+
+def _of_lemmas(task: Task, finest: Result) -> list[str]:
+    if not isinstance(task.fit.method, OwnMethod) or not task.fit.method.theorem.lemmas:
+        return []
+    from hilbert.algorithms.lemmas import tested  # this brings the checks, which are slow to import
+
+    return list(tested(task, finest))
 
 
 def _against_exact(task: Task, finest: Result, count: int) -> tuple[tuple[float, ...], tuple[str, ...]]:

@@ -69,8 +69,12 @@ def collect(
     jobs: int,
     scheduler: str | None,
     arrived: Callable[[dict[int, Json]], None] = lambda pieces: None,
+    compared: bool = True,
 ) -> list[Json]:
-    """Return the stored outcome of each case, in order. `arrived` hears of them all so far, each time one is added."""
+    """Return the stored outcome of each case, in order. `arrived` hears of them all so far, each time one is added.
+
+    If they are to be `compared`, they are timed side by side at the end.
+    """
     if jobs < 1 or (jobs > 1 and scheduler is not None):
         raise InputError("give a number of jobs from 1 up, or a scheduler, but not both")
     limits.require(jobs, limits.JOBS, "jobs")
@@ -84,7 +88,7 @@ def collect(
         arrived(pieces)
     ordered = [pieces[index] for index in range(len(study.cases))]
     is_timed = all("time" in each["verdict"] for each in ordered) and _is_finished(folder, study)
-    return ordered if is_timed else side_by_side(study, ordered)
+    return side_by_side(study, ordered) if compared and not is_timed else ordered
 
 
 def publish(study: Study, pieces: list[Json], folder: Folder) -> Results:

@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from hilbert.experiments.study.study import Study
 
 FORMATS = FORMAT, THINNED = 1, 2  # the second is the first with a thinned history in it
-_BULKY = ("history", "x", "iterates", "errors", "levels", "state", "digest")
+_BULKY = ("history", "x", "iterates", "errors", "levels", "state", "digest", "time")
 _LABELS = ("method", "name", "start", "entry", "parameters", "swept", "stop", "paper", "note")
 
 

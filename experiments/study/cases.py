@@ -10,7 +10,6 @@ from typing import Any
 
 from hilbert import limits
 from hilbert.algorithms import Problem, find
-from hilbert.algorithms.lemmas import require_readable
 from hilbert.algorithms.limits import require_an_element
 from hilbert.algorithms.measures import read_measure
 from hilbert.algorithms.methods.own import OwnMethod
@@ -266,6 +265,7 @@ class CaseReader:
 def _with_a_sound_theorem(task: Task) -> Task:
     if isinstance(task.fit.method, OwnMethod) and (theorem := task.fit.method.theorem).hypotheses:
         from hilbert.algorithms.auditing.examiner import require_examinable
+        from hilbert.algorithms.lemmas import require_readable
 
         require_examinable(task.fit)
         require_readable(task)

@@ -17,6 +17,7 @@ from hilbert.operators.checks.restriction import admits, restricted
 from hilbert.operators.checks.search import search_of
 from hilbert.operators.checks.sectors import Reasons
 from hilbert.operators.checks.sharp import Knowledge
+from hilbert.operators.convex.composed import Composed
 from hilbert.operators.convex.convexity import is_convex
 from hilbert.operators.convex.functionals import (
     FormulaFunctional,
@@ -46,6 +47,9 @@ def _why_convex(f: Functional, C: ConvexSet | None, seconds: float) -> Reasons:
     if isinstance(f, FunctionalSum):
         first, second = (_why_convex(each, C, seconds / 2) for each in (f.first, f.second))
         return (*dict.fromkeys(first + second), "A sum of convex functionals is convex.") if first and second else ()
+    if isinstance(f, Composed):
+        outer = _why_convex(f.g, None, seconds)
+        return (*outer, "A convex functional of a linear map is convex.") if outer else ()
     if isinstance(f, Indicator | SquaredDistance):
         convex = is_convex_set(f.of if isinstance(f, Indicator) else f.to)
         return ("The indicator of a convex set is convex, and so is the distance from it.",) * convex

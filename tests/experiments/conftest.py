@@ -51,7 +51,9 @@ def hilbert(capsys, monkeypatch, tmp_path):
             main()
         out, err = capsys.readouterr()
         data = json.loads(out) if "--json" in arguments and out else None
-        return SimpleNamespace(status=ended.value.code or 0, out=out, err=err, json=data)
+        # The clock is the one thing that differs from run to run.
+        seconds = [run.pop("seconds") for run in (data or {}).get("runs", ())]
+        return SimpleNamespace(status=ended.value.code or 0, out=out, err=err, json=data, seconds=seconds)
 
     return call
 

@@ -88,6 +88,16 @@ def audited(*assumes, **options):
         ("the solution set is nonempty", "proved"),
         ("λ*K < 1/2, where K is the lipschitz constant of A", "refuted"),
         ("α_n < 1/100 in the limit", "proved"),
+        ("f: C → C is a contraction", "proved"),
+        ("A: C → C is monotone", "refuted"),
+        ("A: C → H is monotone", "proved"),
+        ("f(C) ⊂ C", "proved"),
+        ("x_0 ∈ C", "undecided"),  # an audit in Python has no start
+        ("λ < 3/L²", "proved"),
+        ("Σ α_n (4 − L − α_n) = ∞", "proved"),
+        ("f is a ρ-contraction with ρ ∈ [0, 1/20)", "refuted"),
+        ("α_n is strictly decreasing", "proved"),
+        ("α_n is bounded away from 0 and 1", "refuted"),
         ("assume: the moon is round", "undecided"),
     ],
 )
@@ -115,7 +125,10 @@ def test_n_starts_where_the_method_says():
         ("0 < α_n < b", "can be read"),
         ("α_n ≤ b for some b", "be bounded itself"),
         ("α_n ≤ b ≤ ε_n", "can be read"),
-        ("x_0 ∈ C", "every start"),
+        ("A is α-inverse strongly monotone", "a name of its own"),
+        ("α_n → 0 or Σ α_n < ∞", "alternatives"),
+        ("α_n < 1/10 for n large enough", "limsup"),
+        ("f: K → K is a contraction", "'K', which is no key"),
         ("limsup alpha > 0", "bounded from below"),
         ("0 < α ≤ α_n < 1", "a name of its own"),
         ("α_n < 1/3 for all n ≥ 3", "starts at 1"),
@@ -160,6 +173,17 @@ def test_a_lemma_about_p_needs_a_solution_and_one_about_nothing_is_refused(tmp_p
     assert "no solution is stated" in " ".join(outcome.findings())
     with pytest.raises(InputError, match="lemmas"):
         run_study(study(tmp_path, "‖z_n − p‖ ≤ ‖x_n − p‖"))
+
+
+def test_a_lemma_uses_the_constant_that_the_theorem_names(tmp_path):
+    """L is otherwise that of A, which is 1."""
+    lines = ["[problem]", 'kind = "variational-inequality"', 'A = "x"', 'C = "norm(x) <= 2"', "[[start]]", "x0 = 3"]
+    lines += ["[[method]]", 'counter = "k"', 'steps = "x^{k+1} = P_C(x^k − (A x^k + F x^k)/4)"', 'F = "2x"']
+    lines += ["[method.theorem]", 'converges = "weakly"', 'assumes = ["F is L-Lipschitz", "x_0 ∈ C"]']
+    (file := tmp_path / "study.toml").write_text("\n".join([*lines, 'lemmas = ["‖F x^{k+1}‖ = L‖x^{k+1}‖"]']), "utf-8")
+    results = run_study(file, tmp_path / "out")
+    assert "holds up to k = " in " ".join(results[0].findings())
+    assert "The start 3 does not" in str(results.audits["own"])
 
 
 def test_a_constant_map_allows_every_step():

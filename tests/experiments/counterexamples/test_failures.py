@@ -43,6 +43,7 @@ def fate(steps, piece, alpha, world=LINE, converges="strongly"):
         (MANN, -1, "1 - 1/(1000n)", None),  # it swings, and the swings die like n^(−1/500)
         (MANN, -1, "1 - 1/10^7", None),
         (MANN, -9, "10/n^(1/2)", None),  # it grows for 2,500 steps, and then falls to 0
+        (MANN, 0, "4000/n^(1/4)", None),  # it grows until n is 2.6e14
         ("x_{n+1} = (1 + α_n) T x_n", 1, "10^6/n^2", None),  # it grows hugely, and ends at a solution
         ("x_{n+1} = max(1/2, T x_n) + piecewise(-1/2, α_n < 1/200, 0)", 0, "n^(-1/4)", None),  # at rest till 1.6e9
     ],
@@ -64,6 +65,12 @@ def test_steps_like_one_over_n_may_circle_for_ever():
 
     assert fate(MANN, turn(0), "1/n", PLANE) == "circles"
     assert fate(MANN, turn("-1/10000"), "1/n", PLANE) is None
+
+
+def test_a_zigzag_towards_another_solution_is_no_circle():
+    """Halpern's iterates for a reflection swing by 1/n about their limit."""
+    mirror = Map(((Fraction(0), Fraction(-1)), (Fraction(-1), Fraction(0))))
+    assert fate("x_{n+1} = α_n x_0 + (1 − α_n) T x_n", mirror, "1/(n+1)", PLANE) is None
 
 
 def test_the_shift_converges_only_weakly():

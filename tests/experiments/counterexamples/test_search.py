@@ -83,6 +83,25 @@ def test_a_list_of_conditions_keeps_its_shape(tmp_path):
     assert 'find = ["x ∈ K", "S(D(x)) = D(x)"]' in found.study and replayed(found, 30).residual > 0.1
 
 
+def test_a_map_of_a_set_into_itself_keeps_to_it(tmp_path):
+    problem = 'find = ["x ∈ C", "T(x) = x"]\nC = "norm(x) <= 1"\nT = "x/2"'
+    assumes, lemma = ["T: C → C is nonexpansive", "0 < a ≤ alpha ≤ b < 1"], 'lemmas = ["dist(x_n, C) ≤ 0"]'
+    tally = play(
+        Subject("own", Source("s", study(tmp_path, MANN, assumes, more=lemma, problem=problem).read_text("utf-8"))),
+        0,
+        0,
+        math.inf,
+    )
+    assert tally.finding is None and tally.proved
+
+
+def test_a_primal_dual_method_with_no_bound_on_its_steps(tmp_path):
+    problem = 'find = ["x minimizes f + g(A(x))"]\nf = "norm(x)^2"\ng = "norm(x)^2"\nA = "x"'
+    steps = "x_{n+1} = prox_{τ f}(x_n − τ A^* v_n); v_{n+1} = prox_{σ g^*}(v_n + σ A(2x_{n+1} − x_n)); v_1 = A x_1"
+    (found,) = challenge(study(tmp_path, steps, ["τ, σ > 0"], "tau = 0.5\nsigma = 0.5", problem=problem), AMPLE)
+    assert replayed(found, 30).error > 0.1
+
+
 def test_the_seed_decides_and_not_the_jobs(tmp_path):
     file = study(tmp_path, MANN, ["T is nonexpansive", "0 < alpha ≤ 1", "inf alpha > 0"])
     assert challenge(file, AMPLE, seed=3, jobs=2) == challenge(file, AMPLE, seed=3)

@@ -36,7 +36,7 @@ def test_the_loop_is_chosen_in_the_study_or_on_the_command_line(hilbert, write):
     assert (loops(), loops("--loop", "compiled")) == ({"plain"}, {"compiled"})
     write(more='loop = "compiled"')
     assert (loops(), loops("--loop", "plain")) == ({"compiled"}, {"plain"})
-    assert "The loop was compiled." in hilbert("run", "study.toml").out
+    assert "The loop was compiled." in hilbert("run", "study.toml", "--levels").out
     write(more='loop = "quick"')
     assert "refine.loop" in hilbert("run", "study.toml").err
 

@@ -68,6 +68,20 @@ def test_an_interrupted_study_resumes_and_a_changed_one_does_not(hilbert, write,
     assert solved == [0, 1, 2, 3, 4]
 
 
+def test_an_edited_study_runs_only_the_cases_that_changed(hilbert, write, solved, no_report):
+    hilbert("run", write(*SWEEP), "--out", "out", "--json")
+    solved.clear()
+    edits = (
+        "0.9",
+        "[0.4, 0.6, 0.9]",
+        "[[method]]",
+        '[[start]]\nx0 = 2\n[[method]]\nname = "picard"\n[[method]]\nlabel = "KM"',
+    )
+    edited = hilbert("run", write(*edits), "--out", "out", "--json")
+    assert solved == [0, 1, 2, 3, 5, 7]
+    assert edited.json == hilbert("run", "study.toml", "--json").json
+
+
 def test_a_sweep_of_200_that_is_killed_resumes_to_the_same_results(
     hilbert, write, tmp_path, solved, no_report, monkeypatch
 ):
