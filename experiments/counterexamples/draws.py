@@ -106,7 +106,7 @@ class Draws:
         return is_placed and all(fits(piece, blank, self.claims[blank], specimen.world) for blank, piece in pieces)
 
     def is_tuned(self, specimen: Specimen) -> bool:
-        return not self._tuning(specimen).broken()
+        return not (tuning := self._tuning(specimen)).broken() and tuning.has_its_signs()
 
     def _quiet(self, random: Random) -> set[Blank]:
         """Choose the parts that are to impose nothing. Of many parts, a failure often needs most out of the way."""

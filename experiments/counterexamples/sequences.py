@@ -67,6 +67,12 @@ class Values(NamedTuple):
         return not (self.odd.size or self.even.size)
 
     @property
+    def least_sign(self) -> int:
+        """The sign of the least term, or one below it."""
+        ends = [(each.limit, each.limit + each.size) for each in self]
+        return -1 if min(map(min, ends)) < 0 else int(min(map(max, ends)) > 0)
+
+    @property
     def is_tame(self) -> bool:
         return self.odd == self.even and not self.odd.limit and self.odd.power in (1, 2)
 

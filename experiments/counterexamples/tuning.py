@@ -57,11 +57,8 @@ class Tuning:
 
     def redraw(self, key: str, random: Random, later: Sequence[str] = ()) -> None:
         """Choose among the values that break the fewest rules. The keys that are drawn `later` will give way."""
-        every = [each for each in self.rules.listed if key in each.keys]
-        rules = [each for each in every if each.keys.isdisjoint(later)]
-        faults = self._faults(key, _TABLE, [each for each in rules if each.is_bound])
-        # As in a paper, a parameter is positive if nothing is said of it, and negative only above a stated bound.
-        least = 1 if not every else -1 if faults[0] > faults.min() else 0
+        rules = [each for each in self.rules.listed if key in each.keys and each.keys.isdisjoint(later)]
+        faults, least = self._faults(key, _TABLE, [each for each in rules if each.is_bound]), self._least_sign(key)
         faults = faults + 100 * (least > _SIGNS)
         places = np.flatnonzero(faults == faults.min())
         is_tame = random.random() > _WILD / len(self.numbers)
@@ -72,14 +69,24 @@ class Tuning:
             edges = [min((_LADDER[at] for at in pair), key=intricacy) for pair in (ends[:2], ends[2:])]
             edges = [each if least < 0 else max(each, ZERO) for each in edges] + self.rules.limits_of(key)
             drawn = [proposal(random, inside, edges) for _ in range(_PROPOSALS)]
-            drawn = [
-                each for each in drawn if least < 0 or all(min(one.limit, one.limit + one.size) >= 0 for one in each)
-            ]
+            drawn = [each for each in drawn if each.least_sign >= least]
             drawn.sort(key=lambda each: is_tame and (not each.is_tame, each.odd.size < HALF))
             choices = [*drawn, *choices] if random.random() < (0.15 if is_tame else 0.7) else [*choices, *drawn]
         table = tabled(choices)
         best = int(self._faults(key, table, rules).argmin())
         self.numbers[key], self.tables[key] = choices[best], table[best : best + 1]
+
+    def has_its_signs(self) -> bool:
+        return all(
+            each.least_sign > 0 or each.least_sign >= self._least_sign(key) for key, each in self.numbers.items()
+        )
+
+    def _least_sign(self, key: str) -> int:
+        """As in a paper, a parameter is positive if nothing is said of it, and negative only above a stated bound."""
+        rules = [each for each in self.rules.listed if key in each.keys]
+        own = [each for each in rules if each.is_bound and each.keys == {key}]
+        far_below, zero = self._faults(key, _TABLE[[0, _LADDER.index(ZERO)]], own)
+        return 1 if not rules else -1 if far_below > zero else 0
 
     def _freedom(self, key: str) -> int:
         """A sequence whose sum is infinite sets the pace for the others, and is drawn first."""

@@ -102,6 +102,11 @@ def test_a_primal_dual_method_with_no_bound_on_its_steps(tmp_path):
     assert replayed(found, 30).error > 0.1
 
 
+def test_a_key_of_which_nothing_is_said_stays_positive_while_it_shrinks(tmp_path):
+    (found,) = challenge(study(tmp_path, "x_{n+1} = x_n + c (T x_n − x_n)", ["T is nonexpansive"], "c = 0.5"), AMPLE)
+    assert "Let c = 1." in found.reason and "T(x) = -x" in found.reason
+
+
 def test_the_seed_decides_and_not_the_jobs(tmp_path):
     file = study(tmp_path, MANN, ["T is nonexpansive", "0 < alpha ≤ 1", "inf alpha > 0"])
     assert challenge(file, AMPLE, seed=3, jobs=2) == challenge(file, AMPLE, seed=3)
