@@ -12,18 +12,23 @@ from typing import NamedTuple
 from hilbert.experiments.display.escaping import for_latex
 from hilbert.experiments.display.tables import Table, latex_number, number
 from hilbert.experiments.outcomes import Outcome
+from hilbert.experiments.refinement.judgement import Verdict
 
 MANY_STARTS = 7  # from so many on, medians stand for them
 _FITTED = r"\ifdim\wd0>\linewidth\ifdefined\resizebox\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi\usebox0"
 
 
 class Entry(NamedTuple):
-    """One method from one start, or the medians over all starts, of which it has `met` its stop from so many."""
+    """One method from one start, or the medians over all starts, of which it has `met` its stop from so many.
+
+    Its figures `mislead` from so many, whose verdict is that they depend on the grid or that the run does not converge.
+    """
 
     iterations: float
     seconds: float
     gauge: float
     met: int
+    mislead: int = 0
     is_estimate: bool = False
     paper: int | None = None
     paper_error: float | None = None
@@ -74,10 +79,11 @@ class Comparison:
         nodes = sorted({each.time.nodes for each in self.outcomes if each.time})
         grid = f"{nodes[0]} nodes" if len(nodes) == 1 else "one grid for each start"
         notes = [f"Times are processor seconds of the iteration alone, on the plain loop and {grid}."] * bool(nodes)
-        if self.is_summed_up:
-            return [f"Medians over {len(self.starts)} starts, and how many runs met their stop.", *notes]
         entries = self.entries.values()
         notes += ["≈ marks one that is scaled up from the first steps."] * any(each.is_estimate for each in entries)
+        notes += ["‡ has the verdict grid-dependent or not-converged."] * any(each.mislead for each in entries)
+        if self.is_summed_up:
+            return [f"Medians over {len(self.starts)} starts, and how many runs met their stop.", *notes]
         notes += ["† did not meet its stop."] * any(not each.met for each in entries)
         published = any(each.paper is not None or each.paper_error is not None for each in entries)
         return notes + ["The paper's figures are in brackets."] * published
@@ -117,7 +123,7 @@ class Comparison:
     def as_latex(self) -> str:
         """Return a tabular that needs booktabs. With graphicx, one that is too wide is scaled to the line."""
         starts, width = list(self._row(self.methods[0])), len(self._columns)
-        heads = (rf"\multicolumn{{{width}}}{{c}}{{{for_latex(start)}}}" for start in starts)
+        heads = (rf"\multicolumn{{{width}}}{{c}}{{from {for_latex(start)}}}" for start in starts)
         rules = (rf"\cmidrule(lr){{{2 + at * width}-{1 + (at + 1) * width}}}" for at in range(len(starts)))
         rows = (
             " & ".join([for_latex(method), *(text for text, _ in self._marked(method, latex=True))]) + r" \\"
@@ -145,12 +151,13 @@ class Comparison:
     def _entry(self, outcome: Outcome) -> Entry:
         run, time, published = outcome.refinement.result, outcome.time, (outcome.paper, outcome.paper_error)
         if run is None:
-            return Entry(math.nan, math.nan, math.nan, 0, False, *published)
+            return Entry(math.nan, math.nan, math.nan, 0, 0, False, *published)
         is_measure = self.gauge in run.history.measures and self.gauge in outcome.measures
         gauge = outcome.measures[self.gauge] if is_measure else getattr(run, self.gauge, math.nan)
         is_estimate = time is not None and time.steps < run.iterations
+        misleads = outcome.is_complete and outcome.refinement.verdict in (Verdict.GRID_DEPENDENT, Verdict.NOT_CONVERGED)
         seconds = time.seconds if time else math.nan
-        return Entry(run.iterations, seconds, gauge, int(outcome.is_complete), is_estimate, *published)
+        return Entry(run.iterations, seconds, gauge, int(outcome.is_complete), int(misleads), is_estimate, *published)
 
     def _row(self, method: str) -> dict[str, Entry]:
         row = {start: self.entries[method, start] for start in self.starts}
@@ -158,17 +165,18 @@ class Comparison:
             return row
         columns = zip(*(each.figures for each in row.values()), strict=True)
         iterations, seconds, gauge = (median(math.inf if math.isnan(x) else x for x in each) for each in columns)
-        return {f"{len(row)} starts": Entry(iterations, seconds, gauge, sum(each.met for each in row.values()))}
+        met, mislead = sum(each.met for each in row.values()), sum(each.mislead for each in row.values())
+        is_estimate = any(each.is_estimate for each in row.values())
+        return {f"{len(row)} starts": Entry(iterations, seconds, gauge, met, mislead, is_estimate)}
 
     def _cells(self, entry: Entry, texts: list[str], latex: bool = False) -> list[str]:
         """Add the marks, and the paper's figures, to the three numbers."""
-        marks = (r"$^\dagger$", r"$\approx$") if latex else ("†", "≈")
+        unmet, misleads, about = (r"$^\dagger$", r"$^\ddagger$", r"$\approx$") if latex else ("†", "‡", "≈")
+        marks = unmet * (not entry.met and not self.is_summed_up) + misleads * bool(entry.mislead)
         published = "" if entry.paper_error is None else number(entry.paper_error, 3)
         return [
-            texts[0]
-            + marks[0] * (not entry.met and not self.is_summed_up)
-            + f" ({entry.paper})" * (entry.paper is not None),
-            marks[1] * entry.is_estimate + texts[1],
+            texts[0] + marks + f" ({entry.paper})" * (entry.paper is not None),
+            about * entry.is_estimate + texts[1],
             texts[2] + f" ({latex_number(published) if latex else published})" * bool(published),
             *[str(entry.met)] * self.is_summed_up,
         ]
@@ -183,8 +191,8 @@ class Comparison:
             yield from zip(self._cells(entry, texts, latex), [*is_best, False], strict=False)
 
     def _counts(self, entry: Entry) -> bool:
-        """A method that gave up early is not the quickest."""
-        return 2 * entry.met > (len(self.starts) if self.is_summed_up else 1)
+        """A method that gave up early is not the quickest, and neither is one that only the grid lets converge."""
+        return 2 * (entry.met - entry.mislead) > (len(self.starts) if self.is_summed_up else 1)
 
     @cached_property
     def _best(self) -> dict[str, list[set[str]]]:

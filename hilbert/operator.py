@@ -238,6 +238,14 @@ class Combination(Operator):
     def is_linear(self) -> bool:
         return all(term.is_linear for _, term in self.terms)
 
+    def latex(self) -> str:
+        if self.expr is not None:
+            return super().latex()
+        return " + ".join(
+            term.latex() if factor == 1 else rf"\left({as_latex(factor)}\right)\left({term.latex()}\right)"
+            for factor, term in self.terms
+        )
+
     def _combined(self, on: Discretization, maps: list[VectorMap]) -> VectorMap:
         number = self.range.grid(on).number
         (factor, first), *rest = zip((number(factor) for factor, _ in self.terms), maps, strict=True)
@@ -280,6 +288,11 @@ class Composition(Operator):
     @property
     def is_linear(self) -> bool:
         return self.outer.is_linear and self.inner.is_linear
+
+    def latex(self) -> str:
+        if self.expr is not None:
+            return super().latex()
+        return rf"\left({self.outer.latex()}\right) \circ \left({self.inner.latex()}\right)"
 
 
 class Adjoint(Operator):

@@ -188,8 +188,8 @@ class Orbit:
         """Return by how much a step far ahead raises the logarithm of the distance from the solution."""
         iterates = [x for stretch, _ in self._far_ahead(state, n) for x in stretch]
         distances, quarter = np.array([norm(x - self.trial.solution) for x in iterates]), len(iterates) // 4
-        if not quarter:
-            return -math.inf
+        if not quarter:  # it has overflowed at once
+            return math.inf
         return float(np.log(distances[-quarter:].max() / distances[-3 * quarter : -2 * quarter].max()) / (2 * quarter))
 
     def _persists(self, found: Failure, state: dict[Node, Any], n: int) -> bool:

@@ -31,7 +31,19 @@ _STACKED = {"\u0301": "acute", "\u0308": "ddot", "\u0304": "bar", "\u0302": "hat
 _STACKED |= {"\u0300": "grave", "\u0306": "breve", "\u030c": "check"}
 # The default font encoding has no ogonek and no stroke, so they are laid over the letter.
 _OGONEK = r"\leavevmode{\ooalign{%s\crcr\hidewidth\lower1.55ex\hbox{`}}}"
-_SPECIAL = {"ł": "l", "Ł": "L", "Ø": "O", "æ": "ae", "Æ": "AE", "œ": "oe", "Œ": "OE", "ı": "i", "†": "dag", "§": "S"}
+_SPECIAL = {
+    "ł": "l",
+    "Ł": "L",
+    "Ø": "O",
+    "æ": "ae",
+    "Æ": "AE",
+    "œ": "oe",
+    "Œ": "OE",
+    "ı": "i",
+    "†": "dag",
+    "‡": "ddag",
+    "§": "S",
+}
 _IN_MATH = dict(zip("ΓΔΘΛΞΠΣΥΦΨΩ", _CAPITALS.split(), strict=True))
 _IN_MATH |= {"ε": "varepsilon", "ϵ": "epsilon", "φ": "varphi", "ϕ": "phi", "µ": "mu", "≈": "approx", "±": "pm"}
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
@@ -49,7 +61,11 @@ _LATEX |= {char: rf"$\{name}$" for char, name in _IN_MATH.items()} | dict(
 _LATEX |= {char: rf"\{name}{{}}" for char, name in _SPECIAL.items()}
 _LATEX |= {"đ": r"d\llap{\raise.75ex\hbox{-}}", "Đ": r"\leavevmode\rlap{\raise.3ex\hbox{-}}D"}
 _ASCII = (
-    {"†": "!", "≈": "~"} | _LETTERS | _PUNCTUATION | _LOWERED | {char: plain for char, (plain, _) in _SIGNS.items()}
+    {"†": "!", "‡": "?", "≈": "~"}
+    | _LETTERS
+    | _PUNCTUATION
+    | _LOWERED
+    | {char: plain for char, (plain, _) in _SIGNS.items()}
 )
 
 

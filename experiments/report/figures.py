@@ -75,7 +75,7 @@ def plates(results: Results) -> dict[str, Plate]:
             (f"from {start}", partial(draw_measure, outcomes=by_start[start], name=name))
             for name, start in measured[:_MOST_PANELS]
         ]
-        found["measures"] = Plate("The study's own measures, on the finest grid." + some, panels)
+        found["measures"] = Plate("The study's own measures, on the finest grid. An arrow marks a drop to 0.", panels)
     if choosing := [each for each in firsts if numbers_of(each)]:
         found["steps"] = Plate(
             "The step sizes and other numbers that a method chose. A logarithmic axis leaves out 0. "

@@ -75,8 +75,10 @@ def _keys(fit: Fit) -> Iterator[tuple[str, str]]:
 
 def _in_decimals(expr: Expr) -> str:
     """Write a constant such as 0.35 so, and not as a fraction."""
-    is_decimal = expr.is_Rational and not expr.is_Integer and (10**6 % expr.q == 0 or expr.q > 10**4)
-    return f"{float(expr):.6g}" if is_decimal and 1e-4 <= abs(expr) < 1e6 else as_latex(expr)
+    if not expr.is_Rational or expr.is_Integer or (10**6 % expr.q and expr.q <= 10**4):
+        return as_latex(expr)
+    digits, _, power = f"{float(expr):.6g}".partition("e")
+    return rf"{digits} \times 10^{{{int(power)}}}".removeprefix(r"1 \times ") if power else digits
 
 
 def _dump_theorem(fit: Fit) -> Json:

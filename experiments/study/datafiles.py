@@ -65,11 +65,10 @@ def read_matrix(text: str, name: str, header: bool | None) -> list[list[float]]:
     """
     file = _File.of(text, name)
     rows = file.rows()
-    first = next((at for at, (_, cells) in enumerate(rows) if cells[0] and any(map(_NUMBER.fullmatch, cells))), None)
+    first = next((at for at, (_, cells) in enumerate(rows) if not _is_heading(cells)), None)
     if first is None:
         raise file.fail(None, "no row of numbers was found")
-    is_counting = rows[first][1][1:] and rows[first][1] == list(map(str, range(len(rows[first][1]))))
-    if header is None and is_counting and not first:
+    if header is None and not first and rows[0][1][1:] and _counts(rows[0][1]):
         raise file.fail(rows[first][0], "this row may name the columns: add header = true, or header = false")
     first = 1 if header and not first else first
     names, rows = rows[first - 1][1] if first else [], rows[first:]
@@ -138,6 +137,15 @@ def _rows(lines: list[tuple[int, str]], separator: str) -> list[Row]:
             rows.append((number, cells))
     used = {index for _, cells in rows[-50:] for index, cell in enumerate(cells) if cell}
     return [(number, [cell for index, cell in enumerate(cells) if cell or index in used]) for number, cells in rows]
+
+
+def _is_heading(cells: list[str]) -> bool:
+    """Tell whether a row is a title or names. Over an index, pandas leaves a gap and then counts the columns."""
+    return not any(map(_NUMBER.fullmatch, cells)) or (not cells[0] and _counts(cells[1:]))
+
+
+def _counts(cells: list[str]) -> bool:
+    return cells == list(map(str, range(len(cells))))
 
 
 def _is_data(cells: list[str]) -> bool:

@@ -107,6 +107,14 @@ def test_a_key_of_which_nothing_is_said_stays_positive_while_it_shrinks(tmp_path
     assert "Let c = 1." in found.reason and "T(x) = -x" in found.reason
 
 
+def test_a_gradient_that_is_not_lipschitz(tmp_path):
+    problem, assumes = 'kind = "minimization"\nf = "norm(x)^2"', ["f is convex", "0 < λ < 1/6"]
+    (found,) = challenge(
+        study(tmp_path, "x_{n+1} = x_n − λ ∇f(x_n)", assumes, "lambda = 0.001", problem=problem), AMPLE
+    )
+    assert replayed(found, 50).error > 0.001
+
+
 def test_the_seed_decides_and_not_the_jobs(tmp_path):
     file = study(tmp_path, MANN, ["T is nonexpansive", "0 < alpha ≤ 1", "inf alpha > 0"])
     assert challenge(file, AMPLE, seed=3, jobs=2) == challenge(file, AMPLE, seed=3)

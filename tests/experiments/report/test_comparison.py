@@ -55,6 +55,11 @@ def test_the_table_has_the_best_in_bold_and_the_papers_figures_beside_ours():
     assert all(level.seconds > 0 for each in found for level in each.refinement.levels)
 
 
+def test_an_error_that_is_0_only_on_the_grid_is_not_the_best():
+    (_, picard), (_, halpern) = Comparison(run_study("weak-vs-strong").outcomes).wide()[2]
+    assert (picard[0], picard[2], halpern[2]) == (("256‡", False), ("0", False), ("0.105", True))
+
+
 def test_a_time_is_that_of_the_steps_alone(monkeypatch):
     """Here the clock moves by 1 at each evaluation of T, and by nothing else."""
     now = [0.0]

@@ -42,6 +42,8 @@ def test_a_matrix_that_is_unclear_or_ragged_is_refused():
     assert read_matrix("0,1,2\n1.5,2,-3\n4,5,6", "m.csv", True) == M
     with pytest.raises(InputError, match="line 2"):
         read_matrix("1,2,3\n4,5\n7,8,9", "m.csv", None)
+    with pytest.raises(InputError, match="'' is not a number"):
+        read_matrix(",2,-3\n4,5,6\n7,8,9", "m.csv", None)
     with pytest.raises(InputError, match="'NA' is not a number"):
         read_matrix("NA,2\n4,5", "m.csv", None)
 
