@@ -1,6 +1,8 @@
 """The search from end to end. What it reports is checked by an audit and a run of the study that it writes."""
 
 import math
+import tomllib
+from fractions import Fraction
 from pathlib import Path
 
 import pytest
@@ -104,7 +106,7 @@ def test_a_primal_dual_method_with_no_bound_on_its_steps(tmp_path):
 
 def test_a_key_of_which_nothing_is_said_stays_positive_while_it_shrinks(tmp_path):
     (found,) = challenge(study(tmp_path, "x_{n+1} = x_n + c (T x_n − x_n)", ["T is nonexpansive"], "c = 0.5"), AMPLE)
-    assert "Let c = 1." in found.reason and "T(x) = -x" in found.reason
+    assert Fraction(tomllib.loads(found.study)["method"][0]["c"]) >= 1  # below that the theorem is true, but for c = 0
 
 
 def test_a_gradient_that_is_not_lipschitz(tmp_path):
