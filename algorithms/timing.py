@@ -26,6 +26,11 @@ class Timing(NamedTuple):
     steps: int
 
 
+def _is_alone(found: list[Timing], most: float) -> bool:
+    """One repeat may have met a pause to collect garbage, which only a long one makes up for."""
+    return len(found) == 1 and found[0].seconds < 20 * most
+
+
 def timed(task: Task, on: Discretization, iterations: int, least: float, most: float) -> Timing | None:
     """Time so many steps on the plain loop, which every method has, and return the best of the repeats.
 
@@ -36,7 +41,7 @@ def timed(task: Task, on: Discretization, iterations: int, least: float, most: f
     with np.errstate(all="ignore"), suppress(ComputationError, ArithmeticError):
         starts = task.x0.bind(on), task.x1.bind(on)
         deque(islice(Recorder(bare).start(task.fit, on, uncounted, *starts), 1), 0)  # fills what the grid caches
-        while iterations and total < least and len(found) < _MOST_REPEATS:
+        while iterations and (total < least or _is_alone(found, most)) and len(found) < _MOST_REPEATS:
             iterates = Recorder(bare).start(task.fit, on, uncounted, *starts)
             steps, spent, start = 0, 0.0, time.thread_time()
             while steps < iterations and spent < most:

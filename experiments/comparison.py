@@ -10,18 +10,16 @@ from statistics import median
 from typing import NamedTuple
 
 from hilbert.experiments.display.escaping import for_latex
-from hilbert.experiments.display.tables import Table, latex_number, number
+from hilbert.experiments.display.tables import Table, fitted, latex_number, number
 from hilbert.experiments.outcomes import Outcome
-from hilbert.experiments.refinement.judgement import Verdict
 
 MANY_STARTS = 7  # from so many on, medians stand for them
-_FITTED = r"\ifdim\wd0>\linewidth\ifdefined\resizebox\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi\usebox0"
 
 
 class Entry(NamedTuple):
     """One method from one start, or the medians over all starts, of which it has `met` its stop from so many.
 
-    Its figures `mislead` from so many, whose verdict is that they depend on the grid or that the run does not converge.
+    Its figures `mislead` from so many, whose verdict does not bear them out.
     """
 
     iterations: float
@@ -30,7 +28,7 @@ class Entry(NamedTuple):
     met: int
     mislead: int = 0
     is_estimate: bool = False
-    paper: int | None = None
+    paper: float | None = None
     paper_error: float | None = None
 
     @property
@@ -81,10 +79,11 @@ class Comparison:
         notes = [f"Times are processor seconds of the iteration alone, on the plain loop and {grid}."] * bool(nodes)
         entries = self.entries.values()
         notes += ["≈ marks one that is scaled up from the first steps."] * any(each.is_estimate for each in entries)
-        notes += ["‡ has the verdict grid-dependent or not-converged."] * any(each.mislead for each in entries)
+        notes += ["‡ has a verdict other than strong."] * any(each.mislead for each in entries)
+        notes += ["† did not meet its stop."] * (not self.is_summed_up and any(not each.met for each in entries))
+        notes += ["The methods have different stops, so none is marked as the best."] * (not self._stop_alike)
         if self.is_summed_up:
-            return [f"Medians over {len(self.starts)} starts, and how many runs met their stop.", *notes]
-        notes += ["† did not meet its stop."] * any(not each.met for each in entries)
+            notes.insert(0, f"Medians over {len(self.starts)} starts, and how many runs met their stop.")
         published = any(each.paper is not None or each.paper_error is not None for each in entries)
         return notes + ["The paper's figures are in brackets."] * published
 
@@ -121,7 +120,7 @@ class Comparison:
         return Table(["method", *columns], rows, ("method",)).as_csv()
 
     def as_latex(self) -> str:
-        """Return a tabular that needs booktabs. With graphicx, one that is too wide is scaled to the line."""
+        """Return a tabular with a row for each method."""
         starts, width = list(self._row(self.methods[0])), len(self._columns)
         heads = (rf"\multicolumn{{{width}}}{{c}}{{from {for_latex(start)}}}" for start in starts)
         rules = (rf"\cmidrule(lr){{{2 + at * width}-{1 + (at + 1) * width}}}" for at in range(len(starts)))
@@ -130,9 +129,7 @@ class Comparison:
             for method in self.methods
         )
         lines = [
-            r"% Needs \usepackage{booktabs}. The best figure of each column is bold.",
-            *(f"% {for_latex(note)}" for note in self.notes()),
-            rf"\sbox0{{\setlength{{\tabcolsep}}{{4pt}}\begin{{tabular}}{{l{'r' * width * len(starts)}}}",
+            rf"\begin{{tabular}}{{l{'r' * width * len(starts)}}}",
             r"\toprule",
             " & ".join(["", *heads]) + r" \\",
             " ".join(rules),
@@ -140,9 +137,9 @@ class Comparison:
             r"\midrule",
             *rows,
             r"\bottomrule",
-            r"\end{tabular}}%",
+            r"\end{tabular}",
         ]
-        return "\n".join([*lines, _FITTED, ""])
+        return fitted(lines, ["The best figure of each column is bold.", *self.notes()])
 
     @property
     def _columns(self) -> list[str]:
@@ -155,9 +152,10 @@ class Comparison:
         is_measure = self.gauge in run.history.measures and self.gauge in outcome.measures
         gauge = outcome.measures[self.gauge] if is_measure else getattr(run, self.gauge, math.nan)
         is_estimate = time is not None and time.steps < run.iterations
-        misleads = outcome.is_complete and outcome.refinement.verdict in (Verdict.GRID_DEPENDENT, Verdict.NOT_CONVERGED)
         seconds = time.seconds if time else math.nan
-        return Entry(run.iterations, seconds, gauge, int(outcome.is_complete), int(misleads), is_estimate, *published)
+        return Entry(
+            run.iterations, seconds, gauge, int(outcome.is_complete), int(outcome.misleads), is_estimate, *published
+        )
 
     def _row(self, method: str) -> dict[str, Entry]:
         row = {start: self.entries[method, start] for start in self.starts}
@@ -167,7 +165,12 @@ class Comparison:
         iterations, seconds, gauge = (median(math.inf if math.isnan(x) else x for x in each) for each in columns)
         met, mislead = sum(each.met for each in row.values()), sum(each.mislead for each in row.values())
         is_estimate = any(each.is_estimate for each in row.values())
-        return {f"{len(row)} starts": Entry(iterations, seconds, gauge, met, mislead, is_estimate)}
+        counts, errors = (
+            [one for each in row.values() if (one := getattr(each, name)) is not None]
+            for name in ("paper", "paper_error")
+        )
+        published = (median(each) if each else None for each in (counts, errors))
+        return {f"{len(row)} starts": Entry(iterations, seconds, gauge, met, mislead, is_estimate, *published)}
 
     def _cells(self, entry: Entry, texts: list[str], latex: bool = False) -> list[str]:
         """Add the marks, and the paper's figures, to the three numbers."""
@@ -175,7 +178,7 @@ class Comparison:
         marks = unmet * (not entry.met and not self.is_summed_up) + misleads * bool(entry.mislead)
         published = "" if entry.paper_error is None else number(entry.paper_error, 3)
         return [
-            texts[0] + marks + f" ({entry.paper})" * (entry.paper is not None),
+            texts[0] + marks + ("" if entry.paper is None else f" ({entry.paper:.10g})"),
             about * entry.is_estimate + texts[1],
             texts[2] + f" ({latex_number(published) if latex else published})" * bool(published),
             *[str(entry.met)] * self.is_summed_up,
@@ -185,7 +188,7 @@ class Comparison:
         for start, entry in self._row(method).items():
             is_best = [
                 text in best and self._counts(entry)
-                for text, best in zip(entry.texts(), self._best[start], strict=True)
+                for text, best in zip(entry.texts(), self._best[self._settings[method]][start], strict=True)
             ]
             texts = list(map(latex_number, entry.texts(), is_best)) if latex else entry.texts()
             yield from zip(self._cells(entry, texts, latex), [*is_best, False], strict=False)
@@ -195,15 +198,34 @@ class Comparison:
         return 2 * (entry.met - entry.mislead) > (len(self.starts) if self.is_summed_up else 1)
 
     @cached_property
-    def _best(self) -> dict[str, list[set[str]]]:
-        """For each start and column, the least figure as it is shown, unless all are the same."""
-        rows, found = [self._row(method) for method in self.methods], {}
+    def _settings(self) -> dict[str, str]:
+        return {each.method: each.setting for each in self.outcomes}
+
+    @cached_property
+    def _stop_alike(self) -> bool:
+        return len({each.stop for each in self.outcomes}) == 1
+
+    @cached_property
+    def _best(self) -> dict[str, dict[str, list[set[str]]]]:
+        """Only methods on the same problem are compared."""
+        rivals: dict[str, list[dict[str, Entry]]] = {}
+        for method, setting in self._settings.items():
+            rivals.setdefault(setting, []).append(self._row(method))
+        return {setting: self._least(rows) for setting, rows in rivals.items()}
+
+    def _least(self, rows: list[dict[str, Entry]]) -> dict[str, list[set[str]]]:
+        """Return for each start and column the least figure as it is shown, unless all are the same."""
+        found = {}
         for start in rows[0]:
             entries, columns = [row[start] for row in rows], []
             for at in range(3):
                 fair = [each for each in entries if self._counts(each) and math.isfinite(each.figures[at])]
                 differ = len({(each.texts()[at], self._counts(each)) for each in entries}) > 1
-                columns.append({min(fair, key=lambda each: each.figures[at]).texts()[at]} if fair and differ else set())
+                columns.append(
+                    {min(fair, key=lambda each: each.figures[at]).texts()[at]}
+                    if fair and differ and self._stop_alike
+                    else set()
+                )
             found[start] = columns
         return found
 

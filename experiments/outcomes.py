@@ -33,7 +33,8 @@ class Outcome:
     `method` is its label in the study, and `name` the method's own name. `entry` numbers its [[method]] table, and
     `swept` holds the values that set it apart in a sweep. `paper` is a published count. `measures` are the study's
     functionals at the last iterate, and `exact` the distances of the first iterates from exact ones.
-    `paper_error` is a published error, and `time` is that for comparing methods.
+    `paper_error` is a published error, and `time` is that for comparing methods. Only outcomes of one `setting` of
+    the swept definitions solve the same problem.
     """
 
     method: str
@@ -51,6 +52,7 @@ class Outcome:
     refinement: Refinement
     paper_error: float | None = None
     time: Time | None = None
+    setting: str = ""
 
     @property
     def heading(self) -> str:
@@ -64,6 +66,12 @@ class Outcome:
         """Whether the finest run met its stopping test, or had none and made all its steps."""
         run = self.refinement.result
         return bool(run) and (run.status == "converged" or (run.status == "iteration-limit" and "≤" not in self.stop))
+
+    @property
+    def misleads(self) -> bool:
+        """Whether its figures look like success, though the verdict does not bear them out."""
+        verdict, has_a_test = self.refinement.verdict, "≤" in self.stop
+        return self.is_complete and verdict != Verdict.STRONG and (has_a_test or verdict != Verdict.INCONCLUSIVE)
 
     def observations(self) -> list[str]:
         """Return what the finest run shows beside its verdict."""

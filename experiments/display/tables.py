@@ -28,6 +28,22 @@ def number(value: float | None, digits: int) -> str:
     return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.{digits - 1}e}")
 
 
+def fitted(tabular: Sequence[str], notes: Sequence[str] = ()) -> str:
+    """Return the lines of a tabular as a file. If graphicx is loaded, one that is too wide is scaled to the line."""
+    comments = [r"% Needs \usepackage{booktabs}.", *(f"% {for_latex(note)}" for note in notes)]
+    scaled = r"\ifdim\wd0>\linewidth\ifdefined\resizebox\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi"
+    return "\n".join(
+        [
+            *comments,
+            r"\noindent{\sbox0{\setlength{\tabcolsep}{4pt}%",
+            *tabular[:-1],
+            tabular[-1] + "}%",
+            scaled + r"\usebox0}",
+            "",
+        ]
+    )
+
+
 def latex_number(text: str, bold: bool = False) -> str:
     """Set a number that `number` has written."""
     power = re.fullmatch(r"(-?[\d.]+)e(-?\d+)", text)
@@ -114,7 +130,7 @@ class Table:
         body = (" & ".join(map(cell, self.columns, row)) + r" \\" for row in self.rows)
         layout = "".join("l" if column in self.left else "r" for column in self.columns)
         lines = [rf"\begin{{tabular}}{{{layout}}}", r"\toprule", head + r" \\", r"\midrule", *body, r"\bottomrule"]
-        return "\n".join(["% Needs \\usepackage{booktabs}.", *lines, r"\end{tabular}", ""])
+        return fitted([*lines, r"\end{tabular}"])
 
     def _only(self, kept: Sequence[int]) -> Table:
         return replace(

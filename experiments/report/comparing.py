@@ -98,18 +98,19 @@ def draw_profile(ax: Axes, outcomes: Sequence[Outcome], cost: str) -> None:
 
 
 def performance_ratios(outcomes: Sequence[Outcome], cost: str) -> dict[str, list[float]]:
-    """Return each method's cost from each start over the least from there. It is ∞ where the stop was not met."""
+    """Return each method's cost from each start over the least there, or ∞ where it did not succeed."""
 
     def cost_of(each: Outcome) -> float:
-        if not each.is_complete:
+        if not each.is_complete or each.misleads:
             return math.inf
         return max(each.time.seconds if cost == "time" and each.time else each.refinement.result.iterations, 1e-12)
 
-    least, ratios = dict[str, float](), dict[str, list[float]]()
+    least, ratios = dict[tuple[str, str], float](), dict[str, list[float]]()
     for each in outcomes:
-        least[each.start] = min(least.get(each.start, math.inf), cost_of(each))
+        least[each.start, each.setting] = min(least.get((each.start, each.setting), math.inf), cost_of(each))
     for each in outcomes:
-        ratios.setdefault(each.method, []).append(cost_of(each) / least[each.start] if each.is_complete else math.inf)
+        own = cost_of(each)
+        ratios.setdefault(each.method, []).append(own / least[each.start, each.setting] if own < math.inf else own)
     return ratios
 
 

@@ -129,7 +129,7 @@ def _of_many_starts(results: Results, done: list[Outcome], subject: str) -> dict
             band, [("", partial(draw_band, outcomes=[each for each in done if each.method in methods]))]
         )
     }
-    if methods[1:]:
+    if methods[1:] and len({each.stop for each in results}) == 1:
         shown, costs = [each for each in results if each.method in methods], ["iterations", "time"]
         found["profile"] = Plate(
             "Performance profiles (Dolan and Moré): the share of the starts from which a method met its stop within τ "

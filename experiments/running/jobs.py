@@ -100,6 +100,7 @@ def _outcome(case: Case, refinement: Refinement) -> Outcome:
         remarks,
         refinement,
         case.paper_error,
+        setting=case.setting,
     )
 
 

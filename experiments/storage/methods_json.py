@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
 from hilbert.algorithms.methods.base import Fit
 from hilbert.algorithms.methods.own import OwnMethod
 from hilbert.algorithms.methods.parameters import Parameter, number
+from hilbert.algorithms.notation.text.script import Script
 from hilbert.algorithms.notation.text.terms import Term
 from hilbert.algorithms.notation.text.typeset import aligned, inline, rows
+from hilbert.algorithms.notation.typed.tree import Ref
 from hilbert.experiments.storage.elements_json import Json
-from hilbert.formula.names import canonical
+from hilbert.formula.names import GREEK, canonical
 from hilbert.formula.nodes import Expr, N
 from hilbert.formula.printing import as_latex
-from hilbert.operator import Operator
 from hilbert.symbolic.attempts import attempt
 
 if TYPE_CHECKING:
+    from hilbert.experiments.study.cases import Case
     from hilbert.experiments.study.study import Study
 
 _MOST_VALUES, _LONGEST = 6, 300
@@ -27,13 +30,15 @@ _MOST_VALUES, _LONGEST = 6, 300
 
 def described_methods(study: Study) -> list[Json]:
     """Return one for each [[method]] table. A swept key is listed with its values."""
-    fits: dict[int, dict[str, Fit]] = {}
+    fits: dict[int, dict[str, Case]] = {}
     for case in study.cases:
-        fits.setdefault(case.entry, {}).setdefault(case.method, case.task.fit)
+        fits.setdefault(case.entry, {}).setdefault(case.method, case)
     described = []
     for entry, variants in fits.items():
-        fit, values = next(iter(variants.values())), dict[str, dict[str, None]]()
-        for name, value in (pair for each in variants.values() for pair in _keys(each)):
+        fit, values = next(iter(variants.values())).task.fit, dict[str, dict[str, None]]()
+        for name, value in (
+            pair for each in variants.values() for pair in _keys(each, {*map(canonical, study.document.define)})
+        ):
             values.setdefault(name, {})[value] = None
         script = fit.method.script(fit.form)
         described.append(
@@ -52,25 +57,53 @@ def _listed(values: list[str]) -> str:
     return r",\ ".join(values if len(values) <= _MOST_VALUES else [*values[:2], r"\ldots", values[-1]])
 
 
-def _keys(fit: Fit) -> Iterator[tuple[str, str]]:
-    """Yield the two sides of each key that the lines use, in the order in which the method has them."""
+def _keys(case: Case, defined: set[str]) -> Iterator[tuple[str, str]]:
+    """Yield the two sides of each key and definition that the lines use, the keys in the method's order."""
+    fit = case.task.fit
     assert fit.plan is not None
-    script, order = fit.plan.script, [canonical(each) for each in fit.method.parameters()]
+    script, texts = (
+        fit.plan.script,
+        {canonical(key): text for key, text in (fit.method.parameters() | {**case.given}).items()},
+    )
     refs = [ref for ref in fit.plan.values if ref.owner in ("field", "key", "definition")]
-    for ref in sorted(refs, key=lambda ref: ((*order, ref.key).index(ref.key), ref.member or 0)):
-        value, (key, _, below) = fit.plan.values[ref], ref.key.partition("_")
-        indices = [below] if below else [] if ref.member is None else [str(ref.member + 1)]
-        indices += [script.steps.counter] * (key in script.indexed and not below and ref.role == "number")
-        name = attempt(
-            inline, Term("name", tuple(Term("number" if i.isdigit() else "name", text=i) for i in indices), key)
-        )
-        if ref.role == "number":
-            expr = value.expr if isinstance(value, Parameter) else number(value)
-            latex = attempt(_in_decimals, expr.subs(N, sp.Symbol(script.steps.counter)))
-        else:
-            latex = attempt(value.latex)
-        if name and latex and len(latex) < _LONGEST:
-            yield name + "(x)" * isinstance(value, Operator), latex
+    used = fit.plan.program.named | {*re.findall(r"[A-Za-z]+", " ".join(map(_spelled_out, texts.values())))}
+    for key in dict.fromkeys([*(each for each in texts if each in used), *(ref.key for ref in refs)]):
+        own = sorted((ref for ref in refs if ref.key == key), key=lambda ref: ref.member or 0)
+        words = {*re.findall(r"[A-Za-z]+", _spelled_out(texts.get(key, "L")))}
+        # As it was written, unless that names what the reader cannot know.
+        is_plain = not words & {*defined, "L", "M", "table", "csv"} and all(ref.member is None for ref in own)
+        if is_plain and (latex := attempt(_as_written, script, texts[key])):
+            is_map = "x" in words or any(ref.role == "operator" for ref in own)
+            is_set = bool(re.search("[<>=≤≥]", texts[key])) and "piecewise" not in words
+            yield _name(script, key, None) + "(x)" * (is_map and not is_set), rf"\{{{latex}\}}" if is_set else latex
+            continue
+        for ref in own:
+            if (latex := attempt(_as_read, script, ref, fit.plan.values[ref])) and len(latex) < _LONGEST:
+                yield _name(script, key, ref.member) + "(x)" * (ref.role == "operator"), latex
+
+
+def _as_written(script: Script, text: str) -> str | None:
+    is_formula = not re.fullmatch(r"\[.*|all|[\d.]+e[-+]?\d+", text) and len(text) < _LONGEST
+    return inline(script.formula(text, frozenset("tkn"))) if is_formula else None
+
+
+def _as_read(script: Script, ref: Ref, value: Any) -> str:
+    if ref.role != "number":
+        return str(value.latex())
+    expr = value.expr if isinstance(value, Parameter) else number(value)
+    return _in_decimals(expr.subs(N, sp.Symbol(script.steps.counter)))
+
+
+def _name(script: Script, key: str, member: int | None) -> str:
+    head, _, below = key.partition("_")
+    indices = [below] if below else [] if member is None else [str(member + 1)]
+    indices += [script.steps.counter] * (head in script.indexed and not below)
+    term = Term("name", tuple(Term("number" if each.isdigit() else "name", text=each) for each in indices), head)
+    return attempt(inline, term) or r"\cdot"
+
+
+def _spelled_out(text: str) -> str:
+    return re.sub(f"[{GREEK}]", lambda found: f" {canonical(found[0])} ", text)
 
 
 def _in_decimals(expr: Expr) -> str:

@@ -63,6 +63,7 @@ def dump_outcome(outcome: Outcome, digest: str | None = None) -> Json:
         "errors": [[n, finite(weak), finite(strong)] for n, weak, strong in found.errors],
         "levels": len(found.levels),
         "paper_error": outcome.paper_error,
+        "setting": outcome.setting,
         "digest": digest,
     }
     labels = {"method": outcome.method, "name": outcome.name, "start": outcome.start}
@@ -75,7 +76,12 @@ def dump_outcome(outcome: Outcome, digest: str | None = None) -> Json:
 def relabelled(piece: Json, case: Case) -> Json:
     """Return the stored outcome of a case under the names that an edited study gives it."""
     labels = {"method": case.method, "start": case.start, "paper": case.paper}
-    verdict = labels | {"entry": case.entry, "swept": case.swept, "paper_error": case.paper_error}
+    verdict = labels | {
+        "entry": case.entry,
+        "swept": case.swept,
+        "paper_error": case.paper_error,
+        "setting": case.setting,
+    }
     return {"runs": [run | labels for run in piece["runs"]], "verdict": piece["verdict"] | verdict}
 
 
@@ -99,6 +105,7 @@ def load_outcome(space: Space, piece: Json) -> Outcome:
         remarks=tuple(stored["remarks"]),
         refinement=refinement,
         paper_error=stored.get("paper_error"),
+        setting=stored.get("setting", ""),
         time=Time(**stored["time"]) if stored.get("time") else None,
     )
 

@@ -42,7 +42,8 @@ from hilbert.space import Discretization, Space
 class Case:
     """One method, with one value for each swept parameter, from one start. `entry` numbers its [[method]] table.
 
-    `own` is what sets its runs apart from those of the study's other cases, whatever it is called.
+    `own` is what sets its runs apart from those of the study's other cases, whatever it is called. `setting`
+    names the values of the swept definitions.
     """
 
     method: str
@@ -55,6 +56,7 @@ class Case:
     given: Mapping[str, str]
     paper_error: float | None
     own: str
+    setting: str
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ class _Variant:
     tasks: list[Task]
     measures: dict[str, Functional]
     stated: Any
+    setting: str
 
 
 @dataclass(frozen=True)
@@ -104,7 +107,18 @@ class CaseReader:
                         at_the_end = {key: each for key, each in measures.items() if not isinstance(each, str)}
                         section = document.method[index].model_dump(exclude={"label", "paper", *table.choices})
                         stated = values, section, parameters
-                        variants.append(_Variant(index, name, swept | own, parameters, tasks, at_the_end, stated))
+                        variants.append(
+                            _Variant(
+                                index,
+                                name,
+                                swept | own,
+                                parameters,
+                                tasks,
+                                at_the_end,
+                                stated,
+                                " ".join(map("=".join, swept.items())),
+                            )
+                        )
                 for errors in unread.values():
                     if len(errors) == sum(count_of(table.choices) for table in tables):
                         raise errors[0]
@@ -136,7 +150,9 @@ class CaseReader:
                     paper.error[at] if paper.error else None,
                 )
                 own = repr((each.stated, points[at]))
-                yield Case(label, start, task, each.entry, each.swept, count, each.measures, given, error, own)
+                yield Case(
+                    label, start, task, each.entry, each.swept, count, each.measures, given, error, own, each.setting
+                )
 
     def _tables(self, problem: Problem, definitions: int) -> list[MethodTable]:
         tables, starts = [], sum(each.random or 1 for each in self.document.start)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from hilbert.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+_NOT_REAL = re.compile(r"NA|[-+]?(?i:nan|inf)|\(?[-+]?[\d.][-+\d.eE ]*[ij]\)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _SKIPPED = re.compile(r"\s*($|#(?![A-Z/0]+[!?]|N/A))")  # a comment, but not a spreadsheet's error such as #DIV/0!
 _SEPARATORS = (";", "\t", "|", ",", " ")
@@ -41,6 +42,17 @@ class _File:
             self.lines, max(_SEPARATORS, key=lambda each: sum(_is_data(cells) for _, cells in _rows(last, each)))
         )
 
+    def is_quoted(self, row: Row) -> bool:
+        """Tell whether a row ends in quotes though the numbers do not, as R's names of columns do."""
+        return self._line(row).endswith('"') and not self.lines[-1][1].rstrip().endswith('"')
+
+    def is_labelled(self, row: Row) -> bool:
+        """Tell whether a row has its name in quotes, as R writes it."""
+        return self._line(row).startswith('"') and not self._line(row).endswith('"')
+
+    def _line(self, row: Row) -> str:
+        return dict(self.lines)[row[0]].strip()
+
     def numbers(self, rows: list[Row]) -> list[list[float]]:
         for number, cells in rows:
             for cell in cells:
@@ -65,7 +77,7 @@ def read_matrix(text: str, name: str, header: bool | None) -> list[list[float]]:
     """
     file = _File.of(text, name)
     rows = file.rows()
-    first = next((at for at, (_, cells) in enumerate(rows) if not _is_heading(cells)), None)
+    first = next((at for at, row in enumerate(rows) if not _is_heading(row[1]) and not file.is_quoted(row)), None)
     if first is None:
         raise file.fail(None, "no row of numbers was found")
     if header is None and not first and rows[0][1][1:] and _counts(rows[0][1]):
@@ -75,22 +87,22 @@ def read_matrix(text: str, name: str, header: bool | None) -> list[list[float]]:
     if not rows:
         raise file.fail(None, "no row of numbers was found")
     width = len(rows[0][1])
-    is_indexed = (len(names) == width and not names[0]) or (len(names) == width - 1 > 1)
+    is_indexed = (len(names) == width and not names[0]) or file.is_labelled(rows[0])
     for number, cells in (row for row in rows if len(row[1]) != width):
         raise file.fail(number, f"this row has {len(cells)} values, and the first has {width}")
     return file.numbers([(number, cells[is_indexed:]) for number, cells in rows])
 
 
-def read_columns(text: str, name: str) -> tuple[list[float], list[float]]:
+def read_columns(text: str, name: str, header: bool | None = None) -> tuple[list[float], list[float]]:
     """Return t and x(t). Titles and a header above the numbers are skipped, and so are empty rows and comments."""
     file = _File.of(text, name)
     rows = file.rows()
     first = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells) or _is_broken(cells)), None)
     if first is None:
         raise file.fail(None, "no row of two numbers, t and x(t), was found")
-    rows = rows[first:]
+    rows = rows[1 if header and not first and rows[1:] else first :]
     above = reversed(text.split("\n")[: rows[0][0] - 1])  # units and comments may follow the header
-    is_labelled = dict(file.lines)[rows[0][0]].startswith('"1"')  # as R names its rows
+    is_labelled = file.is_labelled(rows[0])
     names = next(filter(None, (_names(line, len(rows[0][1]), is_labelled) for line in above)), [])
     named = [[names.index(name) for name in options if name in names] for options in (("t", "time"), ("x",))]
     if named[0] and len(names) == 2:
@@ -141,11 +153,13 @@ def _rows(lines: list[tuple[int, str]], separator: str) -> list[Row]:
 
 def _is_heading(cells: list[str]) -> bool:
     """Tell whether a row is a title or names. Over an index, pandas leaves a gap and then counts the columns."""
-    return not any(map(_NUMBER.fullmatch, cells)) or (not cells[0] and _counts(cells[1:]))
+    return not any(_NUMBER.fullmatch(each) or _NOT_REAL.fullmatch(each) for each in cells) or (
+        not cells[0] and _counts(cells[1:])
+    )
 
 
 def _counts(cells: list[str]) -> bool:
-    return cells == list(map(str, range(len(cells))))
+    return [each.removesuffix(".0") for each in cells] == list(map(str, range(len(cells))))
 
 
 def _is_data(cells: list[str]) -> bool:

@@ -63,13 +63,13 @@ class Values:
             if source.folder is None:
                 raise InputError(f"the data file '{name}' is not part of this study")
             source.data[name] = read_text(source.folder / name.replace("\\", "/"), limits.DATA_BYTES)
+        if not isinstance(header := table.get("header"), bool | None):
+            with located("header"):
+                raise InputError("this is true or false")
         if "interpolation" not in table:
-            if not isinstance(header := table.get("header"), bool | None):
-                with located("header"):
-                    raise InputError("this is true or false")
             rows = read_matrix(source.data[name], name, header)
             return rows if rows[1:] and rows[0][1:] else [each for row in rows for each in row]
-        return data(*read_columns(source.data[name], name), fold(str(table["interpolation"])))
+        return data(*read_columns(source.data[name], name, header), fold(str(table["interpolation"])))
 
     def functions(self, swept: Mapping[str, list[Any]]) -> set[str]:
         """Return the swept names that are a function for some value. They count as one for every value."""

@@ -11,8 +11,9 @@ _OF_NUMPY = {"maximum": "max", "minimum": "min", "absolute": "abs", "fabs": "abs
 _OF_MATHEMATICA = {"ceiling": "ceil"}
 _CONSTANTS = {"Pi": "pi", "E": "e"}
 _PREFIXED = re.compile(r"(?<![\w.])(?:np|numpy|math|scipy\.special|special)\.([A-Za-z]\w*)")
+_TOWER = re.compile(r"\.\^\s*[-+]?(?:[\w.]+|\w*\((?:[^()]|\([^()]*\))*\))\s*\.?\^")
 _ELSEWHERE = {"int": "integral", "integrate": "integral", "quad": "integral", "where": "piecewise", "dot": "inner"}
-_ELSEWHERE |= {"heaviside": "piecewise", "ceiling": "ceil", "lg": "log10", "tg": "tan"} | _OF_NUMPY
+_ELSEWHERE |= {"heaviside": "piecewise", "ceiling": "ceil", "lg": "log10", "tg": "tan", "cosec": "csc"} | _OF_NUMPY
 
 
 def in_our_spelling(text: str, plain: str, words: Collection[str]) -> str:
@@ -31,6 +32,10 @@ def in_our_spelling(text: str, plain: str, words: Collection[str]) -> str:
         name = _OF_MATHEMATICA.get(found[0].lower(), found[0].lower())
         return name.rjust(len(found[0])) if name in (*UNARY, *EXTREMES) and found[0] not in words else found[0]
 
+    if tower := _TOWER.search(plain):
+        raise FormulaError(
+            "MATLAB groups powers from the left, and others from the right: add brackets", text, tower.span()
+        )
     plain = _PREFIXED.sub(unprefixed, re.sub(r"(?<!\.)\.(?=[*/^])", " ", plain))
     plain = re.sub(r"(?<![A-Za-z_])[A-Z][A-Za-z0-9]+(?=\[)", lowered, plain)
     constants = r"(?<![A-Za-z_])(?:Pi(?!\w)|E(?=\^))"

@@ -73,7 +73,7 @@ def _exp(argument: Expr) -> Expr:
         coefficient, rest = term.as_coeff_Mul()
         if any(abs(coefficient) * _digits(log.args[0]) > limits.NUMBER_DIGITS for log in rest.atoms(sp.log)):
             raise LimitError(_TOO_LARGE)
-    return sp.exp(argument)
+    return checked(sp.exp(argument)) if argument.is_number else sp.exp(argument)
 
 
 def _extreme(head: Expr) -> Callable[..., Expr]:

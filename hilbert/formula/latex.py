@@ -26,6 +26,7 @@ _SIGNS = {
     " ": ", ; : ! > enspace thinspace displaystyle textstyle scriptstyle limits nolimits"
     " nonumber notag rm bf",
 }  # fmt: skip
+_SIGNS |= {" floor(": "lfloor", " ceil(": "lceil", ")": "rfloor rceil"}
 _WORDS = (*UNARY, "min", "max", "arg", "argmin", "argmax", "prox", "mod")
 _COMMANDS = {name: sign for sign, names in _SIGNS.items() for name in names.split()}
 _COMMANDS |= LETTERS | {word: f" {word} " for word in _WORDS} | {" ": " ", "\n": " "}
@@ -49,6 +50,7 @@ def plain(source: str, lines: bool = False) -> Traced:
     text = Traced.of(source)
     if "\\" in source:
         text = text.sub(r"(?<!\\)%.*|(?<=\\\\)\[-?[0-9.]+ ?[a-z]+\]", "")
+        text = text.sub(r"\\log\s*_\s*(?:\{\s*(2|10)\s*\}|(2))", r" log\1\2 ")
         # As in TeX, a script of one character ends after it.
         text = text.sub(r"(?<=\^[0-9])(?=[A-Za-z(])", " ")
     try:

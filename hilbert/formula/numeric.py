@@ -16,6 +16,11 @@ from hilbert.formula.nodes import Binder, Entries, Expr, Given, Norm
 from hilbert.tracing.arrays import Traced
 
 
+def _floor(value: Any) -> Any:
+    """A whole number such as 0.29·100 or log₂ 8 may come out a few roundings too low."""
+    return np.floor(value + np.minimum(1e-15 * np.abs(value), 1e-6))
+
+
 def _of_math(name: str) -> Callable[[Any], Any]:
     """Return a function that NumPy lacks."""
     entrywise = np.vectorize(getattr(math, name), otypes=[float])
@@ -24,11 +29,12 @@ def _of_math(name: str) -> Callable[[Any], Any]:
 
 _PLAIN: dict[Any, Callable[..., Any]] = {
     **{getattr(sp, name): getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp")},
-    **{getattr(sp, name): getattr(np, name) for name in ("log", "sign", "floor")},
+    **{getattr(sp, name): getattr(np, name) for name in ("log", "sign")},
+    sp.floor: _floor,
+    sp.ceiling: lambda value: -_floor(-value),
     **{getattr(sp, f"a{name}"): getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "sinh", "tanh")},
     sp.cot: lambda value: 1 / np.tan(value),
     sp.coth: lambda value: 1 / np.tanh(value),
-    sp.ceiling: np.ceil,
     sp.erf: _of_math("erf"),
     sp.erfc: _of_math("erfc"),
     sp.Abs: np.abs,

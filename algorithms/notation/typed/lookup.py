@@ -188,7 +188,9 @@ class Lookup(Expressions):
         family = self.find(base.text, place)
         if base.is_name("R") and family is None and ("R", 0) not in self.script.definitions:  # ℝⁿ
             return self.whole()
-        is_member = exponent in place.bound and family is not None and family.members
+        is_member = exponent in place.bound and family is not None and bool(family.members)
+        if is_member and family and "number" in family.roles and not base.parts:  # in a line search, l^m is a power
+            is_member = constant(self.index(exponent, place)) is not None
         if is_member and (base.text, len(base.parts)) not in self.script.definitions:  # α_n^i
             return self.value(Term("name", (*base.parts, exponent), base.text, base.span), place)
         if exponent.is_name(self.script.steps.counter) and exponent.text != "n" and family and not base.parts:

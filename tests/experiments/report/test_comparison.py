@@ -60,6 +60,22 @@ def test_an_error_that_is_0_only_on_the_grid_is_not_the_best():
     assert (picard[0], picard[2], halpern[2]) == (("256‡", False), ("0", False), ("0.105", True))
 
 
+def test_only_runs_on_one_problem_and_to_one_stop_are_compared():
+    text = STUDY.format("{ x0 = 1 }", 1).replace("x/2", "r*x") + "[define]\nr = { sweep = [0.5, 0.8] }"
+    rows = dict(Comparison(run_study(Study(Source("s.toml", text))).outcomes).wide()[2])
+    assert rows["picard r=0.5"][0] == ("10 (1)", True) and rows["picard r=0.8"][0] == ("31 (1)", True)
+    unlike = Comparison(results("{ x0 = 1 }", "1, stop = { error = 0.1 }").outcomes)
+    assert "textbf" not in unlike.as_latex() and "different stops" in " ".join(unlike.notes())
+
+
+def test_keys_are_set_as_they_were_written_and_a_ratio_of_a_search_can_be_swept():
+    steps = "λ_n = first l^m such that λ_n < a_n; x_{n+1} = x_n + λ_n (S_n T x_n − x_n) + e_n"
+    keys = 'l = [0.3, 0.5], a = "1/ceil(n/2)", S = "n*x/(n+1)", e = "sin(t)/n^2"'
+    text = f'problem = {{ kind = "fixed-point", T = "x/2" }}\nstart.x0 = 1\nmethod = [{{ steps = "{steps}", {keys} }}]'
+    ratio, a, S, e = described_methods(Study(Source("s", text)))[0]["keys"]
+    assert ratio == r"l = 0.3,\ 0.5" and "ceil" in a and S.startswith("S_{n}(x) = ") and r"\sin" in e
+
+
 def test_a_time_is_that_of_the_steps_alone(monkeypatch):
     """Here the clock moves by 1 at each evaluation of T, and by nothing else."""
     now = [0.0]
@@ -76,7 +92,7 @@ def test_a_time_is_that_of_the_steps_alone(monkeypatch):
 
 def test_many_starts_give_medians_a_band_and_a_profile():
     found = results(str([{"x0": 2**j} for j in range(7)]).replace("'x0':", "x0 ="), str([1] * 7))
-    assert Comparison(found.outcomes).table().rows[0][:3] == ["picard", "7 starts", "13"]
+    assert Comparison(found.outcomes).table().rows[0][:3] == ["picard", "7 starts", "13 (1)"]
     ratios = performance_ratios(found.outcomes, "iterations")
     assert ratios["picard"] == [1] * 7 and ratios["Maingé relaxation=0.5"][0] == 2.5
     assert ratios["Maingé relaxation=0.01"] == [math.inf] * 7

@@ -29,6 +29,8 @@ def study(problem, start="x0 = 1", head="", method='name = "extragradient"\nstep
         '"","V1","V2","V3"\n"1",1.5,2,-3\n"2",4,5,6\n',
         '"V1" "V2" "V3"\n"1" 1.5 2 -3\n"2" 4 5 6\n',
         '"";"V1";"V2";"V3"\n"1";1,5;2;-3\n"2";4;5;6\n',
+        '"2019","2020","2021"\n1.5,2,-3\n4,5,6\n',
+        "My matrix\n1.5 2 -3\n4 5 6",
         "My matrix\n\na,b,c\n1.5,2,-3\n4,5,6",
     ],
 )
@@ -45,7 +47,8 @@ def test_a_matrix_that_is_unclear_or_ragged_is_refused():
     with pytest.raises(InputError, match="'' is not a number"):
         read_matrix(",2,-3\n4,5,6\n7,8,9", "m.csv", None)
     with pytest.raises(InputError, match="'NA' is not a number"):
-        read_matrix("NA,2\n4,5", "m.csv", None)
+        read_matrix("NA,NA\n4,5", "m.csv", None)
+    assert read_matrix('"x"\n"1" 5\n"2" 6', "m.csv", None) == [[5], [6]]
 
 
 @pytest.mark.parametrize("text", ["# t,x,y\n0,3,7\n1,4,8", ",t,x\n0,0.0,3\n1,1.0,4", '"","t","x"\n"1",0,3\n"2",1,4'])

@@ -31,6 +31,7 @@ def test_a_function_has_its_integral_and_its_value_in_both_loops(name):
         ("atanh(1e-30)", 1e-30),
         ("arctanh(-1/2)", mpmath.atanh(-0.5)),
         ("log2(8) + sinc(0) + ceil(-3/2)", 3),
+        (r"\log_2 8 + \log_{10}(100) + \lceil 3/2 \rceil \lfloor 7/2 \rfloor", 11),
         ("norm(atanh(t))^2", mpmath.pi**2 / 12),
         ("inner(sinc(2t - 1), 1)", mpmath.si(1)),
     ],
@@ -39,7 +40,10 @@ def test_values_at_the_edges(text, value):
     assert evaluate(H, text).value == pytest.approx(float(value), rel=1e-9, abs=0)
 
 
-@pytest.mark.parametrize("text", ["acosh(t)", "acosh(-2 - t)", "atanh(2t)", "cot(t)", "np.sinc(t)", "np.max(t, 1)"])
+@pytest.mark.parametrize(
+    "text",
+    ["acosh(t)", "acosh(-2 - t)", "atanh(2t)", "cot(t)", "np.sinc(t)", "t.^2.^3", "e^e^e^e^e^e^e^2", "np.max(t, 1)"],
+)
 def test_what_is_no_element_or_means_something_else_is_refused(text):
     with pytest.raises(InputError):
         H.element(text)
@@ -66,6 +70,17 @@ def test_a_hint_never_changes_the_mathematics(name, meant):
     with pytest.raises(InputError) as caught:
         H.element(f"{name}(t)")
     assert f"Did you mean '{meant}'" in str(caught.value) if meant else "Did you mean" not in str(caught.value)
+
+
+@pytest.mark.parametrize("loop", ["plain", "compiled"])
+@pytest.mark.parametrize(
+    ("formula", "total"),
+    [("floor(log10(n))", 92), ("floor(log2(n))", 480), ("ceil(0.07n)", 403), ("floor(0.29n)", 1415)],
+)
+def test_a_whole_number_is_not_lost_to_rounding(formula, total, loop):
+    """The sums to n = 100, of a key and of a line."""
+    made = method(f"x_{{n+1}} = x_n + (a_n + {formula}) T x_n", a=formula)
+    assert solve(FixedPoint("1", space=Euclidean(1)), made, 0, max_iterations=100, loop=loop).x(0) == 2 * total
 
 
 def test_a_definition_wins_over_a_newer_word():
