@@ -37,7 +37,8 @@ def test_examples_run(page, monkeypatch, tmp_path):
             exec(compile(code, page.name, "exec"), vars(module))
         elif language == "sh":
             for line in (line for line in code.splitlines() if line.startswith("hilbert ")):
-                monkeypatch.setattr(sys, "argv", shlex.split(line, comments=True))
+                briefly = ["--seconds", "1"] if line.startswith("hilbert challenge") else []
+                monkeypatch.setattr(sys, "argv", shlex.split(line, comments=True) + briefly)
                 with pytest.raises(SystemExit) as ended:
                     main()
                 assert not ended.value.code, line
