@@ -46,8 +46,10 @@ def proof_of(trial: Trial, failure: Failure) -> str | None:
 
 def is_rounding(trial: Trial) -> bool:
     """Tell whether the first iterates are other ones in exact arithmetic, as when rounding decides a case."""
+    if not trial.specimen.world.is_finite:
+        return False
     exact = _tried(lambda: [np.array(x, float) for x, _ in islice(exact_steps(trial.task), _LATEST_BREACH)])
-    if not trial.specimen.world.is_finite or exact is None:
+    if exact is None:
         return False
     floats = list(islice(trial.run().iterates, _LATEST_BREACH))
     return len(floats) != len(exact) or any(
